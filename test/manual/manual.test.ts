@@ -1,20 +1,16 @@
-/** A page's `js` blocks are one program. test/peers/package.test.ts runs the `ts` blocks and the first steps. */
+/** A page's `js` blocks are one program. In test/peers, pages.test.ts runs `sh` blocks and package.test.ts `ts` blocks. */
 
 import { execFile } from "node:child_process";
 import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { promisify } from "node:util";
 import { expect, test } from "vitest";
-import { blocksOf, captures, PAGES, ROOT, textOf } from "../support/manual.js";
+import { blocksOf, captures, PAGES, patternOf, ROOT, textOf } from "../support/manual.js";
 
 async function node(...args) {
   const env = { ...process.env, NO_COLOR: "1", FORCE_COLOR: undefined };
   return (await promisify(execFile)(process.execPath, args, { cwd: ROOT, env })).stdout.trimEnd();
 }
-
-/** In the manual, an ellipsis stands for what differs from run to run. */
-const patternOf = (line) =>
-  new RegExp(`^${line.replace(/[$()*+.?[\\\]^{|}]/g, "\\$&").replaceAll("…", ".+")}$`);
 
 const anchorOf = (heading) =>
   heading
@@ -26,7 +22,7 @@ test.each(PAGES.filter((page) => blocksOf(page, "js").length > 0))(
   "the examples in %s print what they say",
   async (page) => {
     const program = blocksOf(page, "js").join("");
-    const promised = captures(program, /\/\/ → (.*)/g).map(patternOf);
+    const promised = captures(program, /\/\/ → (.*)/g).map((line) => `^${patternOf(line)}$`);
     const printed = await node("--input-type=module", "--eval", program);
     expect(printed.split("\n")).toEqual(promised.map((line) => expect.stringMatching(line)));
   },

@@ -1,6 +1,6 @@
 /** The package as a user gets it: installed in an empty folder, from a packed file and from a git URL. */
 
-import { execFile, spawn } from "node:child_process";
+import { execFile } from "node:child_process";
 import {
   cpSync,
   mkdirSync,
@@ -13,8 +13,9 @@ import {
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { blocksOf, ROOT } from "../support/manual.js";
+import { runScript, USERS_ENV } from "../support/terminal.js";
 
 /** An install from git builds the package. */
 const INSTALL_MS = 400_000;
@@ -24,35 +25,13 @@ const repository = join(scratch, "repository");
 const own = (program) => join(ROOT, "node_modules", ".bin", program);
 let packed: { filename: string; files: { path: string }[] };
 
-/** Without what `npm run` and vitest have put into the environment. */
-const env = Object.fromEntries(
-  Object.entries(process.env).filter(
-    ([name]) => !/^(npm_(package|lifecycle|config_local)|VITEST|FORCE_COLOR)/.test(name),
-  ),
-);
-
 async function run(cwd, command, ...args) {
-  const { stdout } = await promisify(execFile)(command, args, { cwd, env }).catch((error) => {
-    throw new Error(`${error.message}${error.stdout}`);
-  });
+  const { stdout } = await promisify(execFile)(command, args, { cwd, env: USERS_ENV }).catch(
+    (error) => {
+      throw new Error(`${error.message}${error.stdout}`);
+    },
+  );
   return stdout;
-}
-
-/** Runs a script, and at the end of the test stops whatever it has left in the background. */
-function shell(cwd, script) {
-  const child = spawn("bash", ["-ec", script], { cwd, env, detached: true });
-  const state = { output: "", status: undefined };
-  for (const stream of [child.stdout, child.stderr])
-    stream.on("data", (data) => {
-      state.output += data;
-    });
-  child.on("exit", (status) => Object.assign(state, { status }));
-  const closed = new Promise((resolve) => child.on("close", resolve));
-  onTestFinished(async () => {
-    if (!child.stdout.closed) process.kill(-child.pid, "SIGTERM");
-    await closed;
-  });
-  return state;
 }
 
 beforeAll(async () => {
@@ -104,7 +83,7 @@ describe.each([
 
   test("the first steps of the manual work, and the visualizer serves its page", async () => {
     const steps = blocksOf("docs/getting-started.md", "sh").join("");
-    const terminal = shell(project, `${steps}npx interlock ui`);
+    const terminal = runScript(project, `${steps}npx interlock ui`);
     const url = /http:\/\/127\.0\.0\.1:\S+/;
     await expect.poll(() => url.test(terminal.output) || terminal.status !== undefined).toBe(true);
     expect(terminal.output).toMatch(url);

@@ -13,3 +13,7 @@ export const captures = (text, pattern) => [...text.matchAll(pattern)].map(([, f
 
 export const blocksOf = (page, language) =>
   captures(textOf(page), new RegExp(`^\`\`\`${language}\\n(.*?)^\`\`\`$`, "gms"));
+
+/** In the manual, an ellipsis stands for what differs from run to run. */
+export const patternOf = (line) =>
+  line.replace(/[$()*+.?[\\\]^{|}]/g, "\\$&").replaceAll("…", ".+");
