@@ -3,6 +3,7 @@ import { randomUUID } from "node:crypto";
 import { availableParallelism } from "node:os";
 import { setTimeout as delay } from "node:timers/promises";
 import { InterlockError, messageOf } from "../../machines/errors.js";
+import { ignore } from "../deferred.js";
 import { thisProcess } from "../processes/identity.js";
 import { signalGroup, spawnTethered } from "../processes/tether.js";
 import { isAtLeast } from "./binary.js";
@@ -29,6 +30,12 @@ const MAX_PENDING = "128MB";
 
 /** The rest are for the supervisor and the workers. On two cores, a job in a row then takes a fifth less time. */
 const SERVER_CORES = Math.ceil(availableParallelism() / 2);
+
+/**
+ * Runs a command once a line comes on standard input. A child is tethered only when `spawn` has
+ * returned: if this process is killed before that, input ends, and no server holds the folder for ever.
+ */
+const ON_CUE = ["/bin/sh", "-c", 'read -r cue && exec "$@"', "sh"] as const;
 
 /** All that it takes to run a folder's server, the first time and every time after. */
 export interface ServerPlan {
@@ -92,13 +99,17 @@ function configuration(
 async function spawnServer({ folder, binary }: ServerPlan, lock: FileLock): Promise<ServerProcess> {
   const log = await beginLog(folder.logFile);
   try {
-    const child = spawnTethered(binary, ["--config", folder.configFile], {
+    const command = [binary, "--config", folder.configFile] as const;
+    const [program, ...args] = process.platform === "win32" ? command : [...ON_CUE, ...command];
+    const child = spawnTethered(program, args, {
       cwd: folder.path,
       env: { GOMAXPROCS: String(SERVER_CORES), ...process.env },
       // With the lock's descriptor the server holds the folder for as long as it lives.
-      stdio: ["ignore", log.fd, log.fd, lock.fd],
+      stdio: ["pipe", log.fd, log.fd, lock.fd],
       orphanSignal: "SIGTERM",
     });
+    // The write fails only if the child has ended, which `endOf` reports.
+    child.stdin?.on("error", ignore).end("\n");
     const ended = endOf(child, folder.logFile).finally(boundLog(folder.logFile));
     const stop = async () => {
       signalGroup(child, "SIGTERM");

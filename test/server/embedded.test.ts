@@ -217,6 +217,12 @@ describe("ending", () => {
     await expect.poll(() => isRunning(pid)).toBe(false);
   });
 
+  test("it also goes when its parent is killed in the very act of starting it", async () => {
+    const { report: pid } = await runProgram<number>("dies-launching", temporaryFolder());
+    onTestFinished(() => void (isRunning(pid) && process.kill(pid)));
+    await expect.poll(() => isRunning(pid)).toBe(false);
+  });
+
   test("a server that crashes is restarted at the same address", async () => {
     const dataDir = temporaryFolder();
     const server = await start(dataDir);
