@@ -1,7 +1,7 @@
 import { writeFile } from "node:fs/promises";
 import type { Command } from "commander";
 import { jobsOfMoves } from "../../cluster/maintenance/jobs.js";
-import { groupNamed, instanceNamed, membersOf } from "../../cluster/maintenance/prerequisites.js";
+import { groupNamed, instanceNamed, membersOf } from "../../cluster/maintenance/parts.js";
 import type { Cluster } from "../../cluster/model/cluster.js";
 import { type BalancePlan, balance } from "../../cluster/planner.js";
 import type { BalanceOptions } from "../../cluster/planning/balance.js";

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { jobsOfMoves } from "../../cluster/maintenance/jobs.js";
-import { splitInstancesOf } from "../../cluster/maintenance/operations/groups.js";
+import { splitInstancesOf } from "../../cluster/maintenance/parts.js";
 import type { Cluster } from "../../cluster/model/cluster.js";
 import { evacuate, health } from "../../cluster/planner.js";
 import { EXIT_FAILED } from "../failure.js";

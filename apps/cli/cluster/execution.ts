@@ -4,7 +4,7 @@ import type { Command } from "commander";
 import type { Client, Job, JobOptions } from "../../../runtime/index.js";
 import { clusterOperations } from "../../cluster/maintenance/index.js";
 import { migrate } from "../../cluster/maintenance/operations/moves.js";
-import { imported, readCluster } from "../../cluster/maintenance/state.js";
+import { readCluster, requireCluster } from "../../cluster/maintenance/state.js";
 import type { Cluster, Placement } from "../../cluster/model/cluster.js";
 import { shortenerFor } from "../../cluster/model/names.js";
 import { nodesOf } from "../../cluster/model/traits.js";
@@ -53,7 +53,7 @@ export function propose(
   const options = command.opts<ExecutionOptions>();
   return withSession(command, async (session) => {
     const { client, shared } = session;
-    const cluster = imported(await readCluster(client));
+    const cluster = await requireCluster(client);
     const proposal = await plan(cluster);
     if (shared.json) printJson(proposal.data);
     else show(proposal, cluster);

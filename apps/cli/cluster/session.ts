@@ -3,13 +3,8 @@
 import { existsSync } from "node:fs";
 import type { Command } from "commander";
 import { type Client, DEFAULT_DATA_DIR, PrerequisiteError, start } from "../../../runtime/index.js";
-import { causeIn } from "../../cluster/maintenance/prerequisites.js";
-import {
-  CLUSTER_LEVELS,
-  imported,
-  LEVEL_NAMES,
-  NO_CLUSTER,
-} from "../../cluster/maintenance/state.js";
+import { causeIn } from "../../cluster/maintenance/refusal.js";
+import { CLUSTER_LEVELS, LEVEL_NAMES, notImported } from "../../cluster/maintenance/state.js";
 import { ClusterError } from "../../cluster/model/cluster.js";
 import { connectOptions, reach } from "../connection.js";
 import { badInput, CommandFailure } from "../failure.js";
@@ -30,8 +25,7 @@ export async function withSession(
 ): Promise<void> {
   const shared = { dataDir: DEFAULT_DATA_DIR, connectTimeout: 0, ...sharedOptions(command) };
   await inWords(async () => {
-    if (!creates && shared.server === undefined && !existsSync(shared.dataDir))
-      imported(NO_CLUSTER);
+    if (!creates && shared.server === undefined && !existsSync(shared.dataDir)) throw notImported();
     const running = await reach(shared).catch((error: unknown) => {
       if (!(error instanceof CommandFailure)) throw error;
     });

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { formatCluster } from "../../cluster/formats/text-writer.js";
-import { importCluster, imported, readCluster } from "../../cluster/maintenance/state.js";
+import { importCluster, requireCluster } from "../../cluster/maintenance/state.js";
 import { loadCluster } from "../../cluster/sources.js";
 import { defineBalance } from "../cluster/balance.js";
 import { defineCheck } from "../cluster/check.js";
@@ -69,7 +69,7 @@ async function store(source: string, _options: unknown, command: Command): Promi
 
 function write(_options: unknown, command: Command): Promise<void> {
   return withSession(command, async ({ client, shared }) => {
-    const cluster = imported(await readCluster(client));
+    const cluster = await requireCluster(client);
     if (shared.json) printJson(cluster);
     else for (const line of formatCluster(cluster).split("\n").slice(0, -1)) print(line);
   });

@@ -22,6 +22,7 @@ export interface Submission {
   priority?: "low" | "normal" | "high";
 }
 
+/** Ganeti's numbers for them. */
 const PRIORITIES = { low: 10, normal: 0, high: -10 };
 
 /** Well within the client's timeout. */

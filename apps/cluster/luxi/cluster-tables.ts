@@ -1,8 +1,14 @@
 /** The stored cluster as Ganeti's queries show it. */
 
 import type { Client } from "../../../runtime/index.js";
-import { adminStateOf, masterOf } from "../maintenance/hooks.js";
-import { groupOf, membersOf, namesOf, nodeNamed } from "../maintenance/prerequisites.js";
+import {
+  adminStateOf,
+  groupOf,
+  masterOf,
+  membersOf,
+  namesOf,
+  nodeNamed,
+} from "../maintenance/parts.js";
 import { lockNamesOf, readCluster } from "../maintenance/state.js";
 import type { Cluster, Group, Instance, Node, Policy, Spec } from "../model/cluster.js";
 import { isRunning, nodesOf } from "../model/traits.js";
@@ -34,7 +40,7 @@ export function encodePolicy(policy: Policy): object {
   };
 }
 
-function guests(role: "primary" | "secondary", { name, cluster }: Within<Node>): string[] {
+function instancesAs(role: "primary" | "secondary", { name, cluster }: Within<Node>): string[] {
   return namesOf(cluster.instances.filter((instance) => instance[role] === name));
 }
 
@@ -64,10 +70,10 @@ const NODE_FIELDS: Fields<Within<Node>> = {
   cnos: ["CNOs", "number", "CPUs for the node itself", (n) => n.nodeCpus],
   sptotal: ["SpTotal", "number", "All spindles", (n) => n.spindles],
   spfree: ["SpFree", "number", "Free spindles", (n) => n.freeSpindles],
-  pinst_cnt: ["Pinst", "number", "Count of primaries", (n) => guests("primary", n).length],
-  sinst_cnt: ["Sinst", "number", "Count of secondaries", (n) => guests("secondary", n).length],
-  pinst_list: ["PriInstances", "other", "Its primaries", (n) => guests("primary", n)],
-  sinst_list: ["SecInstances", "other", "Its secondaries", (n) => guests("secondary", n)],
+  pinst_cnt: ["Pinst", "number", "Count of primaries", (n) => instancesAs("primary", n).length],
+  sinst_cnt: ["Sinst", "number", "Count of secondaries", (n) => instancesAs("secondary", n).length],
+  pinst_list: ["PriInstances", "other", "Its primaries", (n) => instancesAs("primary", n)],
+  sinst_list: ["SecInstances", "other", "Its secondaries", (n) => instancesAs("secondary", n)],
   "ndp/spindle_count": ["SpindleCount", "number", "All spindles", (n) => n.spindles],
   "ndp/exclusive_storage": [
     "ExclusiveStorage",

@@ -6,7 +6,7 @@ import {
   InterlockError,
   PrerequisiteError,
 } from "../../../runtime/index.js";
-import { type Cause, causeIn } from "../maintenance/prerequisites.js";
+import { type Cause, causeIn } from "../maintenance/refusal.js";
 
 export type EncodedError = [kind: string, details: string[]];
 

@@ -9,7 +9,7 @@ import type {
   Query,
   SocketHandlers,
 } from "../../../runtime/index.js";
-import { refuse } from "../maintenance/prerequisites.js";
+import { refuse } from "../maintenance/refusal.js";
 import { method } from "./method.js";
 import { type Fields, mapComparisons, type Table, tableOf } from "./query.js";
 import { encodeTrail, NANOSECONDS_PER_MS, trailSchema } from "./reasons.js";

@@ -16,6 +16,8 @@ import { encodeTrail } from "./reasons.js";
 
 /** A listing with archived jobs goes back this many ids, since each is a request of its own. */
 const ARCHIVED_LISTED = 10_000;
+
+/** With full logs, this many stay well below what NATS lets one subscriber lag. */
 const SNAPSHOTS_AT_ONCE = 32;
 
 /** An id that was asked for has a row even if there is no such job. */
@@ -35,8 +37,8 @@ export function encodeLogEntry({ serial, at, text }: LogEntry): unknown[] {
 }
 
 function opcodeOf({ op, args, priority, reason }: StepSnapshot, job: JobSnapshot): object {
-  const depends = job.dependsOn?.map((each) =>
-    typeof each === "number" ? [each, ["success"]] : [each.job, each.on ?? ["success"]],
+  const depends = job.dependsOn?.map((other) =>
+    typeof other === "number" ? [other, ["success"]] : [other.job, other.on ?? ["success"]],
   );
   return {
     OP_ID: op,
@@ -60,31 +62,46 @@ function summaryOf({ op, args }: StepSnapshot): string {
   return op.replace(/^OP_/, "") + (subject ? `(${Object(args)[subject]})` : "");
 }
 
-const whole = (read: (job: JobSnapshot) => unknown) => (row: JobRow) => row.job && read(row.job);
-const each = (read: (step: StepSnapshot, job: JobSnapshot, index: number) => unknown) =>
-  whole((job) => job.steps.map((step, index) => read(step, job, index) ?? null));
+const ofJob = (read: (job: JobSnapshot) => unknown) => (row: JobRow) => row.job && read(row.job);
+const ofEachStep = (read: (step: StepSnapshot, job: JobSnapshot, index: number) => unknown) =>
+  ofJob((job) => job.steps.map((step, index) => read(step, job, index) ?? null));
 
 export const JOB_FIELDS: Fields<JobRow> = {
   id: ["ID", "number", "Its id", ({ id }) => id],
-  status: ["Status", "text", "Its status", whole((job) => job.status)],
-  priority: ["Priority", "number", "From -20, first, to 19", whole((job) => job.priority)],
+  status: ["Status", "text", "Its status", ofJob((job) => job.status)],
+  priority: ["Priority", "number", "From -20, first, to 19", ofJob((job) => job.priority)],
   archived: ["Archived", "bool", "Is in the archive", ({ job, archived }) => job && archived],
-  summary: ["Summary", "other", "Each opcode in short", each(summaryOf)],
-  received_ts: ["Received", "other", "When it came", whole((job) => timeOf(job.receivedAt))],
-  start_ts: ["Start", "other", "When it began", whole((job) => timeOf(job.startedAt))],
-  end_ts: ["End", "other", "When it ended", whole((job) => timeOf(job.endedAt))],
-  ops: ["OpCodes", "other", "Its opcodes", each(opcodeOf)],
-  opstatus: ["OpCode_status", "other", "Each opcode's status", each((step) => step.status)],
-  opresult: ["OpCode_result", "other", "Each opcode's result", each(resultOf)],
-  oppriority: ["OpCode_prio", "other", "Each opcode's priority", each((step) => step.priority)],
-  opstart: ["OpCode_start", "other", "When each began", each((step) => timeOf(step.startedAt))],
-  opexec: ["OpCode_exec", "other", "The same as opstart", each((step) => timeOf(step.startedAt))],
-  opend: ["OpCode_end", "other", "When each ended", each((step) => timeOf(step.endedAt))],
+  summary: ["Summary", "other", "Each opcode in short", ofEachStep(summaryOf)],
+  received_ts: ["Received", "other", "When it came", ofJob((job) => timeOf(job.receivedAt))],
+  start_ts: ["Start", "other", "When it began", ofJob((job) => timeOf(job.startedAt))],
+  end_ts: ["End", "other", "When it ended", ofJob((job) => timeOf(job.endedAt))],
+  ops: ["OpCodes", "other", "Its opcodes", ofEachStep(opcodeOf)],
+  opstatus: ["OpCode_status", "other", "Each opcode's status", ofEachStep((step) => step.status)],
+  opresult: ["OpCode_result", "other", "Each opcode's result", ofEachStep(resultOf)],
+  oppriority: [
+    "OpCode_prio",
+    "other",
+    "Each opcode's priority",
+    ofEachStep((step) => step.priority),
+  ],
+  opstart: [
+    "OpCode_start",
+    "other",
+    "When each began",
+    ofEachStep((step) => timeOf(step.startedAt)),
+  ],
+  opexec: [
+    "OpCode_exec",
+    "other",
+    "The same as opstart",
+    ofEachStep((step) => timeOf(step.startedAt)),
+  ],
+  opend: ["OpCode_end", "other", "When each ended", ofEachStep((step) => timeOf(step.endedAt))],
   oplog: [
     "OpCode_log",
     "other",
     "Each opcode's log",
-    each((_, { log }, index) => log.filter(({ step }) => step === index).map(encodeLogEntry)),
+    ofEachStep((_, { log }, index) => log.filter(({ step }) => step === index).map(encodeLogEntry)),
   ],
 };
 

@@ -1,7 +1,7 @@
 import type { z } from "zod";
 import type { SocketHandlers } from "../../../runtime/index.js";
 import { problemsOf } from "../maintenance/parameters.js";
-import { refuse } from "../maintenance/prerequisites.js";
+import { refuse } from "../maintenance/refusal.js";
 
 export function parsed<Value>(schema: z.ZodType<Value>, given: unknown): Value {
   const result = schema.safeParse(given);

@@ -1,16 +1,22 @@
 /** Ganeti's queries: the chosen fields of the rows that pass a filter. */
 
 import { compileQuery, unknownName } from "../../../runtime/index.js";
-import { refuse } from "../maintenance/prerequisites.js";
+import { refuse } from "../maintenance/refusal.js";
 import { expandName } from "../model/names.js";
 
 type Kind = "text" | "bool" | "number" | "float" | "unit" | "other";
 
-/** A reader gives `undefined` where the row has no such value. */
+/** Gives `undefined` where the row has no such value. */
+type Reader<Row> = (row: Row) => unknown;
+
 export type Fields<Row> = Record<
   string,
-  [title: string, kind: Kind, doc: string, read: (row: Row) => unknown]
+  [title: string, kind: Kind, doc: string, read: Reader<Row>]
 >;
+
+export function readersOf<Row>(fields: Fields<Row>): Map<string, Reader<Row>> {
+  return new Map(Object.entries(fields).map(([name, [, , , read]]) => [name, read]));
+}
 
 export interface Question {
   fields: string[];
@@ -40,9 +46,10 @@ export function tableOf<Row>(
   load: (question: Question) => Promise<readonly Row[]>,
 ): Table {
   const byName = new Map(Object.entries(fields));
+  const readers = readersOf(fields);
   const names = [...byName.keys()];
   const cellOf = (row: Row, name: string): Cell => {
-    const value = byName.get(name)?.[3](row);
+    const value = readers.get(name)?.(row);
     if (value !== undefined) return [STATUS.normal, value];
     return [byName.has(name) ? STATUS.unavailable : STATUS.unknownField, null];
   };
@@ -50,7 +57,7 @@ export function tableOf<Row>(
     const rows = await load(question);
     const column = (name: string): string[] => rows.map((row) => String(cellOf(row, name)[1]));
     const filter = withFullNames(question.filter ?? ["&"], column);
-    const passes = compileQuery<Row>(filter, { field: (name) => byName.get(name)?.[3] ?? names });
+    const passes = compileQuery<Row>(filter, { field: (name) => readers.get(name) ?? names });
     return rows.filter(passes).map((row) => question.fields.map((name) => cellOf(row, name)));
   };
   return {

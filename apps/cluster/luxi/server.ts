@@ -9,9 +9,9 @@ import {
   serveSocket,
   unknownName,
 } from "../../../runtime/index.js";
-import { masterOf } from "../maintenance/hooks.js";
 import { taggedKind, taggedPart } from "../maintenance/operations/tags.js";
-import { refuse } from "../maintenance/prerequisites.js";
+import { masterOf } from "../maintenance/parts.js";
+import { refuse } from "../maintenance/refusal.js";
 import { readCluster } from "../maintenance/state.js";
 import { clusterTables, encodePolicy } from "./cluster-tables.js";
 import { encodeError } from "./errors.js";

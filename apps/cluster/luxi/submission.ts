@@ -4,7 +4,7 @@ import { z } from "zod";
 import type { Client, Dependency, Job, SocketHandlers } from "../../../runtime/index.js";
 import { readOpcode } from "../maintenance/catalog.js";
 import { jobOf } from "../maintenance/jobs.js";
-import { refuse } from "../maintenance/prerequisites.js";
+import { refuse } from "../maintenance/refusal.js";
 import { method, parsed } from "./method.js";
 import { trailSchema } from "./reasons.js";
 

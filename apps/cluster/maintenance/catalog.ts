@@ -9,7 +9,7 @@ import { failover, migrate, replaceDisks } from "./operations/moves.js";
 import { power, setNodeParameters } from "./operations/nodes.js";
 import { deleteTags, setTags } from "./operations/tags.js";
 import { problemsOf, withoutNulls } from "./parameters.js";
-import { refuse } from "./prerequisites.js";
+import { refuse } from "./refusal.js";
 
 export const DEFINITIONS: readonly Definition[] = [
   migrate,

@@ -26,7 +26,7 @@ export interface Plan {
   /** What is stored once the action has succeeded. */
   after?: Cluster;
   result?: unknown;
-  /** The follow-up jobs make these moves. */
+  /** What the follow-up jobs will do, for showing beforehand. */
   moves?: Move[];
   followUps?: Job[];
   /** Hooks run for the master and for these nodes. */
@@ -43,13 +43,14 @@ export interface Needs extends Partial<Record<LevelName, LevelLocks>> {
 export interface Definition<Args = Record<string, unknown>> {
   name: string;
   parameters: z.ZodObject;
-  /** The parameter that a job's summary shows. */
+  /** The parameter that names what it works on, for a job's summary and for hooks. */
   subject?: string;
-  /** If it has actions: the values that they have beside the parameters. */
+  /** What its actions have beside the parameters. Left out, it asks nothing of a driver. */
   actionValues?: string[];
-  hooks?: { path: string; objectType: "INSTANCE" | "NODE" | "GROUP" };
+  /** Ganeti's name for its hook folders, without `-pre.d` or `-post.d`. */
+  hooksPath?: string;
   worksWithoutCluster?: boolean;
-  /** Full names for short ones. */
+  /** Gives full names for short ones, and refuses parameters that contradict each other. */
   expand(args: Args, cluster: Cluster): Args;
   /** The part that it adds or removes, whose lock has to follow. */
   registers?(args: Args): { level: "instance" | "nodegroup"; name: string };

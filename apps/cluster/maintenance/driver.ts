@@ -8,8 +8,9 @@ import { readTextFile } from "../sources.js";
 import { DEFINITIONS } from "./catalog.js";
 import type { Action } from "./definition.js";
 import { problemsOf } from "./parameters.js";
-import { refuse } from "./prerequisites.js";
+import { refuse } from "./refusal.js";
 
+/** An action that a driver is ready to carry out. */
 export interface Task {
   /** For the job's log. */
   description: string;
@@ -44,6 +45,7 @@ const commandsSchema = z.record(z.string(), commandSchema.nullable(), {
 
 type Command = z.infer<typeof commandSchema>;
 
+/** Reads the commands for `commandDriver` from a JSON file. */
 export async function loadDriver(path: string): Promise<Driver> {
   return commandDriver(parseJson(await readTextFile(path), path), path);
 }
@@ -95,7 +97,7 @@ function findUnknownNames(opcode: string, command: Command): string[] {
 function argumentsOf(command: Command, { opcode, values }: Action): string[] {
   const isSet = (name: string): boolean =>
     values[name] !== false && textsOf(values[name]).length > 0;
-  /** A list repeats its word, once for each item. */
+  /** A list repeats its word, once for each item. The split leaves text and names in turn. */
   const fill = (word: string): string[] =>
     word.split(PLACEHOLDER).reduce(
       (starts, piece, index) => {

@@ -2,23 +2,16 @@
 
 import type { Cluster, Instance } from "../model/cluster.js";
 import type { Definition, HookVariables, Plan } from "./definition.js";
+import { adminStateOf, masterOf } from "./parts.js";
 
+/** That of Ganeti 3. */
 const HOOKS_VERSION = 2;
 
-const ADMIN_STATES: Partial<Record<Instance["status"], string>> = {
-  ADMIN_down: "down",
-  ERROR_up: "down",
-  ADMIN_offline: "offline",
+const OBJECT_TYPES: Record<string, string> = {
+  instance_name: "INSTANCE",
+  node_name: "NODE",
+  group_name: "GROUP",
 };
-
-export function adminStateOf({ status }: Instance): string {
-  return ADMIN_STATES[status] ?? "up";
-}
-
-/** Not every input names a master, but Ganeti's clients need one. */
-export function masterOf({ nodes }: Cluster): string | undefined {
-  return (nodes.find(({ master }) => master) ?? nodes[0])?.name;
-}
 
 export function hookTargets(cluster: Cluster, { hookNodes = [] }: Plan): string[] {
   const isOnline = (name: string): boolean =>
@@ -35,15 +28,15 @@ interface Occasion {
 }
 
 export function hookEnvironment(
-  { definition: { name, hooks, subject }, args, plan, before, after }: Occasion,
+  { definition: { name, hooksPath, subject }, args, plan, before, after }: Occasion,
   phase: "pre" | "post",
 ): Record<string, string> {
   const common = {
     HOOKS_VERSION,
     HOOKS_PHASE: phase,
-    HOOKS_PATH: hooks?.path,
+    HOOKS_PATH: hooksPath,
     OP_CODE: name,
-    OBJECT_TYPE: hooks?.objectType,
+    OBJECT_TYPE: subject && OBJECT_TYPES[subject],
     OP_TARGET: subject && String(args[subject]),
     MASTER: masterOf(before),
   };

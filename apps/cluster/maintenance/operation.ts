@@ -19,15 +19,15 @@ import type { Definition, Plan } from "./definition.js";
 import type { Driver, Task } from "./driver.js";
 import { hookEnvironment, hookTargets } from "./hooks.js";
 import { withoutNulls } from "./parameters.js";
-import { refuse } from "./prerequisites.js";
+import { refuse } from "./refusal.js";
 import {
   commit,
-  imported,
   LEVEL_NAMES,
   type LevelName,
   lockNamesOf,
   NO_CLUSTER,
   readCluster,
+  requireCluster,
 } from "./state.js";
 
 /** A step whose locks are out of date this often gives up: the cluster is too restless for it. */
@@ -39,6 +39,7 @@ class Work {
   private readonly asked = new Map<LevelName, LevelLocks | undefined>();
   /** Whether locks were asked for since the cluster was read. */
   private isBehind = false;
+  /** The nodes that an opportunistic step got, if those are not all that it asked for. */
   private freeNodes: string[] | undefined;
   private plan: Plan = {};
   private task: Task | undefined;
@@ -63,20 +64,24 @@ class Work {
     if (needed === undefined) return undefined;
     this.isBehind = true;
     await this.register(level, step);
-    const mayChoose = step.attempt === 1 && Array.isArray(needed);
-    if (!mayChoose || needed.length <= (enoughNodes ?? Infinity)) return needed;
-    if (level === "node") return { among: needed, atLeast: enoughNodes };
-    if (level !== "node-res") return needed;
-    const { exclusive } = await step.locks.held("node");
-    this.freeNodes = exclusive.length < needed.length ? exclusive : undefined;
-    return exclusive;
+    const isOpportunistic =
+      step.attempt === 1 && Array.isArray(needed) && needed.length > (enoughNodes ?? Infinity);
+    if (isOpportunistic && level === "node") return { among: needed, atLeast: enoughNodes };
+    if (isOpportunistic && level === "node-res") {
+      const { exclusive: got } = await step.locks.held("node");
+      this.freeNodes = got.length < needed.length ? got : undefined;
+      return got;
+    }
+    return needed;
   }
 
   async check(step: Step, driver: Driver): Promise<void> {
     await this.refuseRepeat(step);
     await this.read();
     const needs = this.definition.locks(this.args, this.cluster);
-    const outdated = LEVEL_NAMES.find((l) => !isDeepStrictEqual(needs[l], this.asked.get(l)));
+    const outdated = LEVEL_NAMES.find(
+      (level) => !isDeepStrictEqual(needs[level], this.asked.get(level)),
+    );
     if (outdated) {
       const problem = `the ${outdated} locks that it needs changed while it waited for them`;
       if (step.attempt >= MAX_TRIES) refuse("wrong_state", `${problem}; try again`);
@@ -85,7 +90,7 @@ class Work {
     }
     this.plan = await this.definition.plan(this.args, this.cluster, this.freeNodes);
     this.task = this.plan.action && driver.prepare(this.plan.action);
-    this.plan.notes?.forEach((note) => void step.log(note));
+    for (const note of this.plan.notes ?? []) step.log(note);
   }
 
   dryRun(step: Step): unknown {
@@ -131,8 +136,8 @@ class Work {
   }
 
   private async read(): Promise<void> {
-    const cluster = await readCluster(this.client);
-    this.cluster = this.definition.worksWithoutCluster ? cluster : imported(cluster);
+    const read = this.definition.worksWithoutCluster ? readCluster : requireCluster;
+    this.cluster = await read(this.client);
     this.isBehind = false;
   }
 
@@ -158,7 +163,7 @@ export function operationOf(definition: Definition, client: Client, driver: Driv
     check: (work, step) => work.check(step, driver),
     dryRun: (work, step) => work.dryRun(step),
     hooks: {
-      name: definition.hooks?.path,
+      name: definition.hooksPath,
       targets: (work) => work.hookTargets(),
       variables: (work, phase) => work.hookVariables(phase),
     },

@@ -2,10 +2,10 @@
 
 import { z } from "zod";
 import { formatProblem } from "../../../runtime/index.js";
+import { SHUTDOWN_TIMEOUT_SECONDS } from "../planning/moves.js";
 
 export const name = z.string().min(1);
 export const flag = z.boolean().default(false);
-export const dictionary = z.record(z.string(), z.unknown()).default({});
 
 /** A new name goes into the text format, and into the commands of a driver. */
 export const newName = z
@@ -21,7 +21,7 @@ export const allocator = z
   .enum(["hail", "."], { error: ({ input }) => `unknown allocator "${input}"; there is only hail` })
   .optional();
 
-export const shutdownTimeout = z.int().min(0).default(120);
+export const shutdownTimeout = z.int().min(0).default(SHUTDOWN_TIMEOUT_SECONDS);
 
 const isBlank = (value: unknown): boolean =>
   !value || (typeof value === "object" && Object.keys(value).length === 0);

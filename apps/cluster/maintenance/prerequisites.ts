@@ -1,69 +1,10 @@
-/** Finding the parts that an opcode names, and the checks that several operations share. */
+/** The checks on a node that is to take an instance. */
 
-import { PrerequisiteError } from "../../../runtime/index.js";
-import type { Cluster, Group, Instance, NewInstance, Node } from "../model/cluster.js";
-import { expandName, findGroup } from "../model/names.js";
+import type { Cluster, NewInstance, Node } from "../model/cluster.js";
 import { breachOf } from "../model/policy.js";
-import { nodesOf, spindlesOf, usesLocalDisks, usesMemory } from "../model/traits.js";
-
-/** Ganeti's classes of failed prerequisites. */
-export type Cause =
-  | "wrong_input"
-  | "wrong_state"
-  | "unknown_entity"
-  | "already_exists"
-  | "insufficient_resources"
-  | "environment_error";
-
-export function refuse(cause: Cause, message: string): never {
-  throw new PrerequisiteError(message, { retry: false, details: { cause } });
-}
-
-/** From the `details` of an error that `refuse` threw. */
-export function causeIn(details: unknown): Cause | undefined {
-  return Object(details).cause;
-}
-
-export function namesOf(parts: readonly { name: string }[]): string[] {
-  return parts.map(({ name }) => name);
-}
-
-function find<Part extends { name: string }>(kind: string, parts: Part[], short: string): Part {
-  const name = expandName(namesOf(parts), short);
-  const found = parts.find((part) => part.name === name);
-  if (found) return found;
-  const longer = namesOf(parts).filter((other) => other.startsWith(`${short}.`));
-  const advice = longer.length > 0 ? `; it could be ${longer.join(" or ")}` : "";
-  return refuse("unknown_entity", `${kind} "${short}" is not known${advice}`);
-}
-
-/** By its full name, or the first components of it. */
-export function instanceNamed(cluster: Cluster, name: string): Instance {
-  return find("instance", cluster.instances, name);
-}
-
-export function nodeNamed(cluster: Cluster, name: string): Node {
-  return find("node", cluster.nodes, name);
-}
-
-/** By its name or UUID. */
-export function groupNamed(cluster: Cluster, name: string): Group {
-  return findGroup(cluster, name) ?? refuse("unknown_entity", `node group "${name}" is not known`);
-}
-
-export function groupOf(cluster: Cluster, node: string): Group {
-  const { group } = nodeNamed(cluster, node);
-  return cluster.groups.find(({ uuid }) => uuid === group) ?? groupNamed(cluster, group);
-}
-
-export function membersOf(cluster: Cluster, { uuid }: Group): string[] {
-  return namesOf(cluster.nodes.filter(({ group }) => group === uuid));
-}
-
-/** Those with a primary or a secondary among the nodes. */
-export function instancesOn(cluster: Cluster, nodes: readonly string[]): Instance[] {
-  return cluster.instances.filter((instance) => nodesOf(instance).some((n) => nodes.includes(n)));
-}
+import { spindlesOf, usesLocalDisks, usesMemory } from "../model/traits.js";
+import { groupOf } from "./parts.js";
+import { refuse } from "./refusal.js";
 
 export function checkInService({ name, offline, drained }: Node): void {
   if (offline || drained)
@@ -90,12 +31,12 @@ export function checkStorage(node: Node, instance: NewInstance): void {
 function checkRoom(
   node: Node,
   { name }: NewInstance,
-  of: string,
+  resource: string,
   need: number,
   free: number,
 ): void {
   if (need <= free) return;
-  const message = `${name} needs ${need} ${of}, and node ${node.name} has ${free} free`;
+  const message = `${name} needs ${need} ${resource}, and node ${node.name} has ${free} free`;
   refuse("insufficient_resources", message);
 }
 

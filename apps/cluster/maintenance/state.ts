@@ -11,6 +11,7 @@ import {
 } from "../model/cluster.js";
 import { withKvmNodeMemory } from "../model/edits.js";
 import { DEFAULT_POLICY } from "../model/policy.js";
+import { namesOf } from "./parts.js";
 
 export const LEVEL_NAMES = ["instance", "nodegroup", "node", "node-res", "network"] as const;
 export type LevelName = (typeof LEVEL_NAMES)[number];
@@ -51,9 +52,17 @@ export async function readCluster(client: Client): Promise<Cluster> {
   };
 }
 
-export function imported(cluster: Cluster): Cluster {
-  if (cluster !== NO_CLUSTER) return cluster;
-  throw new ClusterError('no cluster is stored yet; load one with "interlock cluster import FILE"');
+export function notImported(): ClusterError {
+  return new ClusterError(
+    'no cluster is stored yet; load one with "interlock cluster import FILE"',
+  );
+}
+
+/** For those who can do nothing until a cluster is imported. */
+export async function requireCluster(client: Client): Promise<Cluster> {
+  const cluster = await readCluster(client);
+  if (cluster === NO_CLUSTER) throw notImported();
+  return cluster;
 }
 
 /** The cluster's own tags and policy bear on every group, so all of that level guards them. */
@@ -73,25 +82,26 @@ const removal = (stored: LockValue): LockValue => ({ ...stored, value: null });
 
 /** Writes what differs, as one change. The supervisor refuses it if any of its locks is not held. */
 export function commit(locks: HolderLocks, before: Cluster, after: Cluster): Promise<void> {
-  const byKey = (cluster: Cluster): Map<string, LockValue> =>
-    new Map(valuesOf(cluster).map((v) => [JSON.stringify([v.level, v.name]), v]));
-  const [old, next] = [byKey(before), byKey(after)];
-  const removed = [...old].filter(([key]) => !next.has(key));
-  const changed = [...next].filter(([key, stored]) => !isDeepStrictEqual(old.get(key), stored));
-  return locks.write([...removed.map(([, v]) => removal(v)), ...changed.map(([, v]) => v)]);
+  const byLock = (cluster: Cluster): Map<string, LockValue> =>
+    new Map(valuesOf(cluster).map((part) => [JSON.stringify([part.level, part.name]), part]));
+  const [old, next] = [byLock(before), byLock(after)];
+  const removed = [...old].flatMap(([lock, part]) => (next.has(lock) ? [] : removal(part)));
+  const changed = [...next].flatMap(([lock, part]) =>
+    isDeepStrictEqual(old.get(lock), part) ? [] : part,
+  );
+  return locks.write([...removed, ...changed]);
 }
 
 export function lockNamesOf(cluster: Cluster): Record<LevelName, string[]> {
-  const names = (parts: { name: string }[]): string[] => parts.map(({ name }) => name);
   const networks = [
     ...cluster.groups.flatMap((group) => group.networks),
     ...cluster.instances.flatMap(({ nics }) => nics.flatMap(({ network }) => network ?? [])),
   ];
   return {
-    instance: names(cluster.instances),
-    nodegroup: names(cluster.groups),
-    node: names(cluster.nodes),
-    "node-res": names(cluster.nodes),
+    instance: namesOf(cluster.instances),
+    nodegroup: namesOf(cluster.groups),
+    node: namesOf(cluster.nodes),
+    "node-res": namesOf(cluster.nodes),
     network: [...new Set(networks)],
   };
 }
@@ -101,10 +111,8 @@ export async function importCluster(client: Client, source: Cluster): Promise<vo
   const cluster = { ...withKvmNodeMemory(source), groups: distinctlyNamed(source.groups) };
   const names = lockNamesOf(cluster);
   for (const level of LEVEL_NAMES) refuseTwins(level, names[level]);
-  refuseTwins(
-    "nodegroup",
-    cluster.groups.map(({ uuid }) => uuid),
-  );
+  const uuids = cluster.groups.map(({ uuid }) => uuid);
+  refuseTwins("nodegroup", uuids);
   const everything = Object.fromEntries(LEVEL_NAMES.map((level) => [level, "all" as const]));
   await client.withLocks(
     everything,
@@ -112,10 +120,11 @@ export async function importCluster(client: Client, source: Cluster): Promise<vo
       const old = (await client.values.list()).filter(({ level }) => level in everything);
       // In this order, an import that is cut short leaves spare locks, and never lacks one.
       for (const level of LEVEL_NAMES)
-        for (const some of chunksOf(names[level], registered[level])) await locks.add(level, some);
+        for (const some of chunksOf(names[level], { except: registered[level] }))
+          await locks.add(level, some);
       await locks.write([...old.map(removal), ...valuesOf(cluster)]);
       for (const level of LEVEL_NAMES)
-        for (const some of chunksOf(registered[level] ?? [], names[level]))
+        for (const some of chunksOf(registered[level] ?? [], { except: names[level] }))
           await locks.remove(level, some);
     },
     { label: "cluster import" },
@@ -124,7 +133,7 @@ export async function importCluster(client: Client, source: Cluster): Promise<vo
 
 /** Nodes know their group by its UUID, so an input may give two groups one name. A lock cannot. */
 function distinctlyNamed(groups: Group[]): Group[] {
-  const names = groups.map(({ name }) => name);
+  const names = namesOf(groups);
   return groups.map((group, index) =>
     names.indexOf(group.name) === index ? group : { ...group, name: group.uuid },
   );
@@ -132,11 +141,13 @@ function distinctlyNamed(groups: Group[]): Group[] {
 
 function refuseTwins(level: LevelName, names: string[]): void {
   const seen = new Set<string>();
-  const twin = names.find((name) => seen.size === seen.add(name).size);
-  if (twin !== undefined) throw new ClusterError(`the cluster has the ${level} "${twin}" twice`);
+  for (const name of names) {
+    if (seen.has(name)) throw new ClusterError(`the cluster has the ${level} "${name}" twice`);
+    seen.add(name);
+  }
 }
 
-function* chunksOf(names: string[], except: string[] = []): Generator<string[]> {
+function* chunksOf(names: string[], { except = [] }: { except?: string[] }): Generator<string[]> {
   const excepted = new Set(except);
   const rest = names.filter((name) => !excepted.has(name));
   while (rest.length > 0) yield rest.splice(0, LOCKS_AT_ONCE);

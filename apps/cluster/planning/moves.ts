@@ -25,7 +25,7 @@ export interface Opcode {
 }
 
 /** Ganeti's default. */
-const SHUTDOWN_TIMEOUT_SECONDS = 120;
+export const SHUTDOWN_TIMEOUT_SECONDS = 120;
 
 export function moveOf(layout: Layout, kind: MoveKind, before: Guest, after: Guest): Move {
   return {

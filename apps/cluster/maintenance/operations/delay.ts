@@ -1,9 +1,8 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { z } from "zod";
 import { define } from "../definition.js";
-import { masterOf } from "../hooks.js";
 import { flag, lacking, name, parameters } from "../parameters.js";
-import { nodeNamed } from "../prerequisites.js";
+import { masterOf, nodeNamed } from "../parts.js";
 
 /** The longest that one of Node's timers can wait. */
 const MAX_SECONDS = 2_147_483;

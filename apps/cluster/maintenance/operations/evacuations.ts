@@ -20,8 +20,9 @@ import {
   membersOf,
   namesOf,
   nodeNamed,
-  refuse,
-} from "../prerequisites.js";
+  withNodes,
+} from "../parts.js";
+import { refuse } from "../refusal.js";
 
 /** How many of the instances that cannot move a refusal names. */
 const FAILURES_NAMED = 5;
@@ -40,7 +41,7 @@ export const evacuateGroup = define({
     force_failover: flag,
   }),
   subject: "group_name",
-  hooks: { path: "group-evacuate", objectType: "GROUP" },
+  hooksPath: "group-evacuate",
   expand(args, cluster) {
     const group_name = groupNamed(cluster, args.group_name).name;
     const target_groups = args.target_groups.map((target) => groupNamed(cluster, target).name);
@@ -110,7 +111,7 @@ export const evacuateNode = define({
   name: "OP_NODE_EVACUATE",
   parameters: nodeEvacuation,
   subject: "node_name",
-  hooks: { path: "node-evacuate", objectType: "NODE" },
+  hooksPath: "node-evacuate",
   expand(args, cluster) {
     const node_name = nodeNamed(cluster, args.node_name).name;
     const remote_node = args.remote_node && nodeNamed(cluster, args.remote_node).name;
@@ -160,8 +161,7 @@ function movesOff(args: NodeEvacuation, cluster: Cluster): Move[] {
 
 /** To the planner a drained node is dead, and it would copy no disks from one that is being left. */
 function undrained(cluster: Cluster, names: string[]): Cluster {
-  const nodes = cluster.nodes.map((n) => (names.includes(n.name) ? { ...n, drained: false } : n));
-  return { ...cluster, nodes };
+  return withNodes(cluster, names, { drained: false });
 }
 
 function movesTo(target: string, { node_name }: NodeEvacuation, cluster: Cluster): Move[] {

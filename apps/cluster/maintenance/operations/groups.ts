@@ -1,8 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { z } from "zod";
-import { ALLOCATION_POLICIES, type Cluster } from "../../model/cluster.js";
+import { ALLOCATION_POLICIES } from "../../model/cluster.js";
 import { findGroup } from "../../model/names.js";
-import { mirroringOf, nodesOf } from "../../model/traits.js";
 import { define } from "../definition.js";
 import { flag, lacking, name, newName, parameters } from "../parameters.js";
 import {
@@ -12,8 +11,10 @@ import {
   membersOf,
   namesOf,
   nodeNamed,
-  refuse,
-} from "../prerequisites.js";
+  splitInstancesOf,
+  withNodes,
+} from "../parts.js";
+import { refuse } from "../refusal.js";
 
 export const assignNodes = define({
   name: "OP_GROUP_ASSIGN_NODES",
@@ -38,10 +39,7 @@ export const assignNodes = define({
   }),
   plan(args, cluster) {
     const { uuid } = groupNamed(cluster, args.group_name);
-    const nodes = cluster.nodes.map((n) =>
-      args.nodes.includes(n.name) ? { ...n, group: uuid } : n,
-    );
-    const after = { ...cluster, nodes };
+    const after = withNodes(cluster, args.nodes, { group: uuid });
     const [splitBefore, splitAfter] = [splitInstancesOf(cluster), splitInstancesOf(after)];
     const newlySplit = splitAfter.filter((instance) => !splitBefore.includes(instance));
     const stillSplit = splitAfter.filter((instance) => splitBefore.includes(instance));
@@ -59,13 +57,6 @@ export const assignNodes = define({
   },
 });
 
-/** Only disks that are mirrored from node to node tie an instance to two of them. */
-export function splitInstancesOf({ nodes, instances }: Cluster): string[] {
-  const groups = new Map(nodes.map((node) => [node.name, node.group]));
-  const mirrored = instances.filter(({ diskTemplate }) => mirroringOf(diskTemplate) === "internal");
-  return namesOf(mirrored.filter((i) => new Set(nodesOf(i).map((n) => groups.get(n))).size > 1));
-}
-
 export const addGroup = define({
   name: "OP_GROUP_ADD",
   parameters: parameters({
@@ -75,7 +66,7 @@ export const addGroup = define({
   }),
   subject: "group_name",
   actionValues: [],
-  hooks: { path: "group-add", objectType: "GROUP" },
+  hooksPath: "group-add",
   expand: (args) => args,
   registers: ({ group_name }) => ({ level: "nodegroup", name: group_name }),
   locks: ({ group_name }) => ({ nodegroup: [group_name] }),
@@ -104,7 +95,7 @@ export const removeGroup = define({
   parameters: parameters({ group_name: name }),
   subject: "group_name",
   actionValues: [],
-  hooks: { path: "group-remove", objectType: "GROUP" },
+  hooksPath: "group-remove",
   expand: (args, cluster) => ({ ...args, group_name: groupNamed(cluster, args.group_name).name }),
   registers: ({ group_name }) => ({ level: "nodegroup", name: group_name }),
   locks: ({ group_name }) => ({ nodegroup: [group_name] }),

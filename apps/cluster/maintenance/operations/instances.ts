@@ -14,7 +14,6 @@ import { define, nodeLocks } from "../definition.js";
 import { instanceVariables } from "../hooks.js";
 import {
   allocator,
-  dictionary,
   flag,
   lacking,
   name,
@@ -23,18 +22,9 @@ import {
   shutdownTimeout,
   tags,
 } from "../parameters.js";
-import {
-  checkInService,
-  checkMemory,
-  checkPolicy,
-  checkStorage,
-  groupNamed,
-  groupOf,
-  instanceNamed,
-  namesOf,
-  nodeNamed,
-  refuse,
-} from "../prerequisites.js";
+import { groupNamed, groupOf, instanceNamed, namesOf, nodeNamed } from "../parts.js";
+import { checkInService, checkMemory, checkPolicy, checkStorage } from "../prerequisites.js";
+import { refuse } from "../refusal.js";
 import { lockNamesOf } from "../state.js";
 
 /** What DRBD keeps beside each disk. */
@@ -44,6 +34,7 @@ const DRBD_METADATA_MIB = 128;
 const count = z.coerce.number().int().min(0);
 const enabled = z.boolean().default(true);
 const text = z.string().optional();
+const dictionary = z.record(z.string(), z.unknown()).default({});
 
 const creation = parameters({
   instance_name: newName,
@@ -108,7 +99,7 @@ export const createInstance = define({
   parameters: creation,
   subject: "instance_name",
   actionValues: ["nodes", "no_start"],
-  hooks: { path: "instance-add", objectType: "INSTANCE" },
+  hooksPath: "instance-add",
   expand(args, cluster) {
     const { pnode, snode, group_name, iallocator } = args;
     if (pnode ? (iallocator ?? group_name) : snode)
@@ -173,8 +164,8 @@ function networksOf({ nics }: Creation): string[] {
 
 function candidatesFor({ group_name }: Creation, cluster: Cluster): string[] {
   const uuid = group_name && groupNamed(cluster, group_name).uuid;
-  const fits = cluster.nodes.filter((n) => !isOutOfService(n) && (!uuid || n.group === uuid));
-  return namesOf(fits);
+  const inService = cluster.nodes.filter((node) => !isOutOfService(node));
+  return namesOf(inService.filter(({ group }) => !uuid || group === uuid));
 }
 
 /** What is not given comes from the cluster's policy. */
@@ -244,7 +235,7 @@ export const removeInstance = define({
   }),
   subject: "instance_name",
   actionValues: [],
-  hooks: { path: "instance-remove", objectType: "INSTANCE" },
+  hooksPath: "instance-remove",
   expand: (args, cluster) => ({
     ...args,
     instance_name: instanceNamed(cluster, args.instance_name).name,

@@ -5,22 +5,14 @@ import type { Cluster, Instance, Node, Placement } from "../../model/cluster.js"
 import { withInstance, withoutInstance } from "../../model/edits.js";
 import { isRunning, mirroringOf, nodesOf } from "../../model/traits.js";
 import { evacuate } from "../../planner.js";
-import { define, type Needs, nodeLocks, type Plan } from "../definition.js";
+import { define, type HookVariables, type Needs, nodeLocks, type Plan } from "../definition.js";
 import { instanceVariables } from "../hooks.js";
 import { allocator, flag, lacking, name, parameters, shutdownTimeout } from "../parameters.js";
-import {
-  checkInService,
-  checkMemory,
-  checkPolicy,
-  checkStorage,
-  groupOf,
-  instanceNamed,
-  membersOf,
-  nodeNamed,
-  refuse,
-} from "../prerequisites.js";
+import { groupOf, instanceNamed, membersOf, nodeNamed } from "../parts.js";
+import { checkInService, checkMemory, checkPolicy, checkStorage } from "../prerequisites.js";
+import { refuse } from "../refusal.js";
 
-const switching = {
+const switchShape = {
   instance_name: name,
   target_node: name.optional(),
   iallocator: allocator,
@@ -28,10 +20,10 @@ const switching = {
   ...lacking("instance_uuid", "target_node_uuid", "cleanup"),
 };
 
-type Switch = z.infer<z.ZodObject<typeof switching>>;
+type Switch = z.infer<z.ZodObject<typeof switchShape>>;
 
-const migration = parameters({
-  ...switching,
+const migrationParameters = parameters({
+  ...switchShape,
   mode: z.enum(["live", "non-live"]).optional(),
   live: z.boolean().optional(),
   allow_runtime_changes: z.boolean().default(true),
@@ -39,20 +31,25 @@ const migration = parameters({
   ignore_hvversions: flag,
 });
 
-const failing = parameters({
-  ...switching,
+const failoverParameters = parameters({
+  ...switchShape,
   shutdown_timeout: shutdownTimeout,
   ignore_consistency: flag,
 });
 
-export const migrate = define({
-  name: "OP_INSTANCE_MIGRATE",
-  parameters: migration,
+/** A switch is a change of primary, whether by migration or by failover. */
+const anySwitch = {
   subject: "instance_name",
   actionValues: ["old_primary", "new_primary"],
-  hooks: { path: "instance-migrate", objectType: "INSTANCE" },
   expand: expandSwitch,
   locks: switchLocks,
+};
+
+export const migrate = define({
+  ...anySwitch,
+  name: "OP_INSTANCE_MIGRATE",
+  parameters: migrationParameters,
+  hooksPath: "instance-migrate",
   plan(args, cluster) {
     const instance = instanceNamed(cluster, args.instance_name);
     const obstacle = whyNotLive(cluster, instance);
@@ -68,19 +65,17 @@ export const migrate = define({
       const values = { ...args, mode: isLive ? args.mode : "non-live" };
       return planSwitch("OP_INSTANCE_MIGRATE", values, cluster, variables);
     }
-    const plan = planSwitch(failover.name, failing.strip().parse(args), cluster, variables);
+    const asFailover = failoverParameters.strip().parse(args);
+    const plan = planSwitch(failover.name, asFailover, cluster, variables);
     return { ...plan, notes: [`failing over, since ${obstacle}`, ...(plan.notes ?? [])] };
   },
 });
 
 export const failover = define({
+  ...anySwitch,
   name: "OP_INSTANCE_FAILOVER",
-  parameters: failing,
-  subject: "instance_name",
-  actionValues: ["old_primary", "new_primary"],
-  hooks: { path: "instance-failover", objectType: "INSTANCE" },
-  expand: expandSwitch,
-  locks: switchLocks,
+  parameters: failoverParameters,
+  hooksPath: "instance-failover",
   plan: (args, cluster) =>
     planSwitch("OP_INSTANCE_FAILOVER", args, cluster, {
       IGNORE_CONSISTENCY: args.ignore_consistency,
@@ -120,7 +115,12 @@ function moveLocks(
   return { instance: [instance.name], ...nodeLocks([...nodesOf(instance), ...targets]) };
 }
 
-function planSwitch(opcode: string, args: Switch, cluster: Cluster, variables: object): Plan {
+function planSwitch(
+  opcode: string,
+  args: Switch,
+  cluster: Cluster,
+  variables: HookVariables,
+): Plan {
   const instance = instanceNamed(cluster, args.instance_name);
   const { primary, secondary } = instance;
   const target = nodeNamed(cluster, newPrimaryOf(cluster, instance, args.target_node));
@@ -189,7 +189,7 @@ function withPlacement(cluster: Cluster, instance: Instance, to: Placement): Clu
 
 const NEW_SECONDARY = "replace_new_secondary";
 
-const replacing = parameters({
+const replacementParameters = parameters({
   instance_name: name,
   mode: z.enum([NEW_SECONDARY, "replace_on_primary", "replace_on_secondary", "replace_auto"]),
   remote_node: name.optional(),
@@ -202,10 +202,10 @@ const replacing = parameters({
 
 export const replaceDisks = define({
   name: "OP_INSTANCE_REPLACE_DISKS",
-  parameters: replacing,
+  parameters: replacementParameters,
   subject: "instance_name",
   actionValues: ["on_primary", "on_secondary", "auto", "disk_list"],
-  hooks: { path: "mirrors-replace", objectType: "INSTANCE" },
+  hooksPath: "mirrors-replace",
   expand(args, cluster) {
     const { mode, remote_node, iallocator, disks } = args;
     if (remote_node && iallocator) refuse("wrong_input", "give a node or an allocator, not both");
@@ -261,7 +261,7 @@ export const replaceDisks = define({
 function newSecondaryOf(
   cluster: Cluster,
   instance: Instance,
-  { remote_node, ignore_ipolicy }: z.infer<typeof replacing>,
+  { remote_node, ignore_ipolicy }: z.infer<typeof replacementParameters>,
 ): string {
   const node = nodeNamed(
     cluster,

@@ -1,19 +1,20 @@
 import { z } from "zod";
-import type { Cluster, Node } from "../../model/cluster.js";
+import type { Node } from "../../model/cluster.js";
 import { define } from "../definition.js";
 import { flag, lacking, name, parameters } from "../parameters.js";
-import { namesOf, nodeNamed, refuse } from "../prerequisites.js";
+import { namesOf, nodeNamed, withNodes } from "../parts.js";
+import { refuse } from "../refusal.js";
 
 const setting = z.boolean().optional();
+/** Not `lacking`, since false is a request too. */
 const unchangeable = z.undefined("is not supported").optional();
 
 /** Ganeti's status of a result that is there. */
 const NORMAL = 0;
 
-function withNodes(cluster: Cluster, names: readonly string[], change: Partial<Node>): Cluster {
-  const nodes = cluster.nodes.map((n) => (names.includes(n.name) ? { ...n, ...change } : n));
-  return { ...cluster, nodes };
-}
+/** Ganeti's defaults, in seconds. */
+const OOB_TIMEOUT = 60;
+const POWER_DELAY = 2;
 
 function yesOrNo(value: boolean | undefined): string | undefined {
   if (value === undefined) return undefined;
@@ -36,7 +37,7 @@ export const setNodeParameters = define({
   }),
   subject: "node_name",
   actionValues: [],
-  hooks: { path: "node-modify", objectType: "NODE" },
+  hooksPath: "node-modify",
   expand(args, cluster) {
     const { offline, drained, powered } = args;
     if ((offline ?? drained ?? powered) === undefined)
@@ -72,7 +73,7 @@ export const setNodeParameters = define({
       powered: yesOrNo(powered),
     };
     const changed = (["offline", "drained", "powered"] as const).filter(
-      (f) => before[f] !== after[f],
+      (field) => before[field] !== after[field],
     );
     return {
       action: { opcode: "OP_NODE_SET_PARAMS", values: { ...args, ...words } },
@@ -90,17 +91,17 @@ export const power = define({
     node_names: z.array(name).default([]),
     command: z.enum(["power-on", "power-off", "power-cycle", "power-status"]),
     ignore_status: flag,
-    timeout: z.int().min(0).default(60),
-    power_delay: z.number().min(0).default(2),
+    timeout: z.int().min(0).default(OOB_TIMEOUT),
+    power_delay: z.number().min(0).default(POWER_DELAY),
     ...lacking("node_uuids"),
   }),
   actionValues: ["power"],
   expand(args, cluster) {
-    const spares = cutsPower(args.command);
+    const sparesMaster = cutsPower(args.command);
     const nodes =
       args.node_names.length > 0
         ? args.node_names.map((node) => nodeNamed(cluster, node))
-        : cluster.nodes.filter(({ master }) => !(master && spares));
+        : cluster.nodes.filter(({ master }) => !(master && sparesMaster));
     return { ...args, node_names: namesOf(nodes) };
   },
   locks: ({ node_names }) => ({ node: node_names }),

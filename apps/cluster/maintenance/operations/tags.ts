@@ -2,7 +2,8 @@ import { z } from "zod";
 import type { Cluster } from "../../model/cluster.js";
 import { type Definition, define } from "../definition.js";
 import { parameters, tags } from "../parameters.js";
-import { groupNamed, instanceNamed, nodeNamed, refuse } from "../prerequisites.js";
+import { groupNamed, instanceNamed, nodeNamed } from "../parts.js";
+import { refuse } from "../refusal.js";
 
 export const taggedKind = z.enum(["cluster", "nodegroup", "node", "instance"]);
 
