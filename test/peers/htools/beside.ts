@@ -1,55 +1,108 @@
 /** Runs a command line with Debian's tool and with ours, and holds the two to each other. */
 
-import { execFile } from "node:child_process";
-import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { fork, spawn } from "node:child_process";
+import { once } from "node:events";
+import {
+  closeSync,
+  mkdtempSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  truncateSync,
+  writeFileSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
-import { expect } from "vitest";
-
-const ENTRY = fileURLToPath(new URL("../../../dist/apps/cli/main.js", import.meta.url));
+import { afterAll, expect } from "vitest";
+import { COMMAND } from "../../support/processes.js";
 
 /** Less than a test may take, so that no process outlives it. */
 const HUNG_MS = 100_000;
 
+const env = { LC_ALL: "C.UTF-8" };
+
 export const ALL_NODE_FIELDS =
   "-p+idx,fqdn,amem,plist,slist,ptags,peermap,spindle_count,hi_spindles,inst_spindles,unknown";
 
-/** `files` are put in a fresh working folder. The result has those that the tool adds to it. */
-async function run(command, args, files) {
-  const cwd = mkdtempSync(join(tmpdir(), "htools-"));
-  try {
-    for (const [name, text] of Object.entries(files)) writeFileSync(join(cwd, name), text);
-    const result = await new Promise((resolve, reject) => {
-      const options = { cwd, timeout: HUNG_MS, maxBuffer: 2 ** 28, env: { LC_ALL: "C.UTF-8" } };
-      const child = execFile(command, args, options, (error, stdout, stderr) => {
-        if (error && typeof error.code !== "number") reject(error);
-        else resolve({ status: error?.code ?? 0, stdout, stderr });
-      });
-      child.stdin.on("error", () => {}).end(files.stdin);
-    });
-    const written = readdirSync(cwd).filter((name) => !(name in files));
-    const saved = written.map((name) => [name, readFileSync(join(cwd, name), "utf8")]);
-    return { ...result, saved: Object.fromEntries(saved) };
-  } finally {
-    rmSync(cwd, { recursive: true });
-  }
+const root = mkdtempSync(join(tmpdir(), "htools-"));
+const freshFolder = () => mkdtempSync(join(root, "run-"));
+
+/** Output goes to files. Debian's tools write errors byte by byte, which is slow through a pipe. */
+function startCaptured(start) {
+  const folder = freshFolder();
+  const paths = ["stdout", "stderr"].map((name) => join(folder, name));
+  const descriptors = paths.map((path) => openSync(path, "a"));
+  const child = start(["pipe", ...descriptors]);
+  for (const descriptor of descriptors) closeSync(descriptor);
+  const takeOutput = () => {
+    const [stdout, stderr] = paths.map((path) => readFileSync(path, "utf8"));
+    for (const path of paths) truncateSync(path);
+    return { stdout, stderr };
+  };
+  return { child, takeOutput };
 }
+
+async function runProcess(command, args, cwd, stdin) {
+  const { child, takeOutput } = startCaptured((stdio) =>
+    spawn(command, args, { cwd, env, stdio, timeout: HUNG_MS }),
+  );
+  child.stdin.on("error", () => {}).end(stdin);
+  const [status, signal] = await once(child, "exit");
+  if (signal) throw new Error(`${command} ${args.join(" ")} ended by ${signal}`);
+  return { status, ...takeOutput() };
+}
+
+let resident = null;
+
+async function runResident(tool, args, cwd) {
+  resident ??= startCaptured((stdio) =>
+    fork(new URL("resident.mjs", import.meta.url), { env, execArgv: [], stdio: [...stdio, "ipc"] }),
+  );
+  const { child, takeOutput } = resident;
+  const hung = setTimeout(() => child.kill(), HUNG_MS);
+  const status = await new Promise((resolve, reject) => {
+    child.removeAllListeners("exit").once("exit", (code, signal) => {
+      resident = null;
+      reject(new Error(`our ${tool} ended by ${signal ?? code}: ${takeOutput().stderr}`));
+    });
+    child.once("message", resolve).send({ cwd, tool, args });
+  }).finally(() => clearTimeout(hung));
+  return { status, ...takeOutput() };
+}
+
+afterAll(() => {
+  resident?.child.removeAllListeners("exit").kill();
+  rmSync(root, { recursive: true });
+});
 
 const wordsOf = (line) => (Array.isArray(line) ? line : line.trim().split(/\s+/));
 
-export function debian(line, files = {}) {
-  const [tool, ...args] = wordsOf(line);
-  return run(
-    tool === "hail" ? "/usr/lib/ganeti/iallocators/hail" : `/usr/bin/${tool}`,
-    args,
-    files,
-  );
+/** `files` are put in a fresh working folder. The result has those that the tool adds to it. */
+function runner(run) {
+  return async (line, files = {}) => {
+    const [tool, ...args] = wordsOf(line);
+    const cwd = freshFolder();
+    for (const [name, text] of Object.entries(files)) writeFileSync(join(cwd, name), text);
+    const result = await run(tool, args, cwd, files.stdin);
+    const written = readdirSync(cwd).filter((name) => !(name in files));
+    const saved = written.map((name) => [name, readFileSync(join(cwd, name), "utf8")]);
+    rmSync(cwd, { recursive: true });
+    return { ...result, saved: Object.fromEntries(saved) };
+  };
 }
 
-export function ours(line, files = {}) {
-  return run(process.execPath, [ENTRY, ...wordsOf(line)], files);
-}
+export const debian = runner((tool, ...rest) =>
+  runProcess(tool === "hail" ? "/usr/lib/ganeti/iallocators/hail" : `/usr/bin/${tool}`, ...rest),
+);
+
+/** One run at a time, in a process that stays. */
+export const ours = runner(runResident);
+
+/** As a user starts it. */
+export const oursAsCommand = runner((tool, args, ...rest) =>
+  runProcess(process.execPath, [COMMAND, tool, ...args], ...rest),
+);
 
 /** Leaves out two listed differences: where a fault is, and the free memory that is saved after moves. */
 export function comparable({ status, stdout, stderr, saved }) {
@@ -70,8 +123,8 @@ export function comparable({ status, stdout, stderr, saved }) {
 /** Debian's hspace ends so on any cluster with a forthcoming instance, after most of its output. */
 const DEBIAN_GIVES_UP = /Error: internal inconsistency.*\n+$/;
 
-export async function agree(line, files = {}) {
-  const results = await Promise.all([debian(line, files), ours(line, files)]);
+export async function agree(line, files = {}, run = ours) {
+  const results = await Promise.all([debian(line, files), run(line, files)]);
   const [expected, actual] = results.map(comparable);
   if (DEBIAN_GIVES_UP.test(expected.stderr)) {
     Object.assign(expected, { status: 0, stderr: expected.stderr.replace(DEBIAN_GIVES_UP, "") });

@@ -9,7 +9,7 @@ import {
   policyAsJson,
   variedCluster,
 } from "../../cluster/varied.mjs";
-import { ALL_NODE_FIELDS, agree } from "./beside.js";
+import { ALL_NODE_FIELDS, agree, oursAsCommand } from "./beside.js";
 
 const cluster = variedCluster(3, { groups: 1, nodes: 4, perNode: 2 });
 const size = { memory: 2048, disk: 8192, vcpus: 1, spindles: 1 };
@@ -30,6 +30,22 @@ test.for(Object.keys(TOOLS))("the help of %s", async (tool) => {
 });
 
 test.for([
+  "hbal -t data -C -S out",
+  "hbal -t missing",
+  "hbal --no-such-option",
+  "hail -",
+  "hail -vv -p request",
+  "hspace -t data -v -l 5",
+  "hroller -t data",
+  "hcheck -t data -O node1",
+  "hinfo -t data -p",
+  "hsqueeze -t data",
+  "hscan file://missing",
+])("as a command of its own: %s", async (line) => {
+  await agree(line, files, oursAsCommand);
+});
+
+test.for([
   "hbal",
   "hbal surplus",
   "hbal --m -l --foo=3 -zq --verbose=3 -t",
@@ -37,7 +53,6 @@ test.for([
   "hbal --text=data -ql1 -pname,pcnt --exec --print-c --",
   "hbal -t data -p name",
   "hbal -t data -m host",
-  "hbal -t missing",
   "hbal -t .",
   "hbal -t data -U missing",
   "hbal -t data -U data",
@@ -61,7 +76,6 @@ test.for([
   "hail",
   "hail request request",
   "hail missing",
-  "hail -",
   "hail --restrict-allocation-to node1.example,node2.example -t data request",
   "hail --restrict-allocation-to node1.example request",
   `hail -vv ${ALL_NODE_FIELDS} --simulate p,3,100g,16g,8 --simulate a,2,1t,64g,16,4 -S out request`,
@@ -69,7 +83,7 @@ test.for([
   "hail --simulate p,3,100g,16g,8,4,True request",
   "hspace --simulate p,4,100G,8GiB,8,2 --disk-template drbd -vvv -pidx,peermap -l 40 -S out",
   "hspace --simulate p,3,20g,4g,4 --simulate a,2,20g,4g,4 --machine-readable=yes",
-  "hspace --simulate p,3,20g,4g,4,0 --disk-template drbd",
+  "hspace --simulate p,3,20g,4g,4,0 --disk-template drbd --tiered-alloc 4g,1g,2",
   "hspace --simulate p,1,20g,4g,4 --disk-template drbd",
   "hspace --simulate u,2,20g,4g,4",
   "hspace --simulate x,2,1,1,1",
