@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { TOOLS, type ToolName } from "../cluster/tools/list.js";
 
-export interface CommandEntry {
+interface CommandEntry {
   name: string;
   alias?: string;
   summary: string;
@@ -41,4 +41,5 @@ export const COMMANDS: CommandEntry[] = [
   ...(Object.keys(TOOLS) as ToolName[]).map(tool),
   entry("link-tools", "Make links that start the planning tools under their own names"),
   entry("completion", "Print a script that completes commands in bash or zsh"),
+  entry("help", "Show a command's options, with an example"),
 ];

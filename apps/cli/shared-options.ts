@@ -2,14 +2,14 @@
 
 import { resolve } from "node:path";
 import { type Command, Option } from "commander";
-import type { ConnectOptions } from "../../runtime/index.js";
+import { type LevelWithSilent, levels } from "pino";
 import { duration } from "./input/values.js";
 
 export interface SharedOptions {
   dataDir?: string;
   server?: string;
   namespace?: string;
-  logLevel: NonNullable<ConnectOptions["logLevel"]>;
+  logLevel: LevelWithSilent;
   json?: boolean;
   connectTimeout?: number;
   token?: string;
@@ -25,16 +25,7 @@ export interface SharedOptions {
   role?: string;
 }
 
-/** The runtime has this list too, but importing it would load the runtime for every command. */
-const LOG_LEVELS: SharedOptions["logLevel"][] = [
-  "trace",
-  "debug",
-  "info",
-  "warn",
-  "error",
-  "fatal",
-  "silent",
-];
+const LOG_LEVELS = [...Object.keys(levels.values), "silent"];
 
 const ACCESS_GROUP = "Access to an outside server:";
 
@@ -45,7 +36,7 @@ type Row = [flags: string, variable: string, description: string];
 
 const PLACE: Row[] = [
   ["--data-dir <dir>", "INTERLOCK_DATA_DIR", "the embedded server's folder; default .interlock"],
-  ["--server <url>", "NATS_URL", "an outside NATS server; commas part a cluster's"],
+  ["--server <url>", "NATS_URL", "an outside NATS server, or several with commas"],
   ["--namespace <name>", "INTERLOCK_NAMESPACE", 'which queue of the server; default "default"'],
 ];
 

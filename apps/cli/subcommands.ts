@@ -25,13 +25,5 @@ export function defaultSubcommand(
   ...exampleLines: [string, ...string[]]
 ): Command {
   const command = group.command(name, { isDefault: true }).description(`${description} (default)`);
-  // Commander would take a mistyped subcommand for an argument of the default one.
-  group.hook("preSubcommand", async (_, chosen) => {
-    const [word = name] = group.args;
-    if (chosen !== command || word === name || word.startsWith("-")) return;
-    const { unknownName } = await import("../../runtime/index.js");
-    const known = group.commands.map((sibling) => sibling.name());
-    group.error(`error: ${unknownName("command", word, known)}`);
-  });
   return examples(command, ...exampleLines);
 }

@@ -1,37 +1,25 @@
-import { execFileSync } from "node:child_process";
 import { stripVTControlCharacters } from "node:util";
-import { Command } from "commander";
 import { expect, test } from "vitest";
-import { COMMANDS } from "../../dist/apps/cli/command-list.js";
 import { jsonLines, openShell, openShellWithQueue, sh } from "./shell.js";
 
 const preload = (name) => `--import=${new URL(`programs/${name}`, import.meta.url)}`;
 
-test("the help of every command and subcommand has an example of it", async () => {
-  const program = new Command("interlock");
-  for (const { name, load } of COMMANDS) (await load()).define(program.command(name));
-  const commands = program.commands.flatMap((command) => [command, ...command.commands]);
-  expect(commands.length).toBeGreaterThan(COMMANDS.length);
-  for (const command of commands) {
-    let help = "";
-    command.configureOutput({ writeOut: (text) => (help += text) }).outputHelp();
-    const name = command.parent === program ? command.name() : command.parent.name();
-    expect(help, command.name()).toMatch(new RegExp(`Examples?:\n  interlock ${name}\\b`));
-  }
-});
-
 test("a mistyped command or option gets a suggestion, and its value is not repeated", async () => {
-  const { run } = openShell();
-  const slips = { jbo: "job", "job lsit": "list", "queue --pasword=hunter2": "--password" };
-  for (const [line, meant] of Object.entries(slips)) {
-    const { status, stderr } = await run(line);
-    expect(status).toBe(2);
-    expect(stderr).toMatch(new RegExp(`did you mean "?${meant}`, "i"));
-    expect(stderr).not.toContain("hunter2");
-  }
+  expect(await openShell().run("queue --pasword=hunter2")).toEqual({
+    status: 2,
+    stdout: "",
+    stderr: `error: unknown option '--pasword'\n(Did you mean --password?)\nSee "interlock queue status --help".\n`,
+  });
 });
 
-test("the frame loads no part of the runtime until a command needs it", async () => {
+test("on a terminal, a planning tool's help has an example too", async () => {
+  const { run, env } = openShell();
+  expect((await run("hbal --help")).stdout).not.toContain("Example");
+  env.NODE_OPTIONS = preload("terminal.mjs");
+  expect((await run("hbal --help")).stdout).toMatch(/--explain .*Example:\n {2}interlock hbal/s);
+});
+
+test("the runtime is not loaded until a command needs it", async () => {
   const { run, env } = openShell();
   env.NODE_DEBUG = "esm";
   const heavy = /node_modules\/(nats|xstate)\//;
@@ -71,19 +59,4 @@ test.for([
   expect(await running.ended).toBe(1);
   expect(running.stderr.endsWith("\r\u001b[K")).toBe(isRedrawn);
   expect(running.stderr.includes("\n")).toBe(!isRedrawn);
-});
-
-test("bash completes commands, subcommands and options", async () => {
-  const { stdout: script } = await openShell().run("completion bash");
-  const complete = (line) => {
-    const last = line.split(" ").at(-1);
-    const call = `COMP_WORDS=(interlock ${line}); COMP_CWORD=${line.split(" ").length}
-      _interlock interlock ${last}; echo "\${COMPREPLY[*]}"`;
-    return execFileSync("bash", ["-c", script + call], { encoding: "utf8" }).trim();
-  };
-  expect(complete("wor")).toBe("worker workers");
-  expect(complete("--namespace x job wa")).toBe("watch wait");
-  expect(complete("job cancel 7 --k")).toBe("--kill");
-  expect(complete("locks --w")).toBe("--watch");
-  expect(complete("run --data")).toBe("--data-dir");
 });

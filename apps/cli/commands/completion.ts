@@ -1,6 +1,7 @@
-import { Argument, Command } from "commander";
-import { COMMANDS } from "../command-list.js";
+import { Argument, type Command, type Option } from "commander";
+import { namesOf } from "../interlock-command.js";
 import { print } from "../output/terminal.js";
+import { wholeProgram } from "../program.js";
 import { examples } from "../subcommands.js";
 
 /** How each shell hands over the words before the cursor, and takes the candidates. */
@@ -21,49 +22,82 @@ complete -o default -F _interlock interlock`,
 compdef _interlock interlock`,
 };
 
+/** A command, under one of the paths that lead to it, such as `/jobs/list`. */
+interface Place {
+  path: string;
+  command: Command;
+}
+
 export function define(command: Command): void {
   command
     .addArgument(new Argument("<shell>").choices(Object.keys(SHELLS)))
     .action(async (shell: keyof typeof SHELLS) => {
-      const script = `${await candidatesFunction(command.parent ?? command)}\n${SHELLS[shell]}`;
+      const script = `${candidatesFunction(await wholeProgram())}\n${SHELLS[shell]}`;
       for (const line of script.split("\n")) print(line);
     });
   examples(
     command,
     "completion bash > ~/.local/share/bash-completion/completions/interlock",
-    "completion zsh >> ~/.zshrc",
+    "completion zsh > ~/.interlock.zsh   # and source it in ~/.zshrc, after compinit",
   );
 }
 
-/** A function for both shells. It holds every name, so that a Tab need not start Node. */
-async function candidatesFunction(program: Command): Promise<string> {
-  const whole = new Command();
-  for (const { name, load } of COMMANDS) (await load()).define(whole.command(name));
-  const places = [...placesIn(whole, "")];
-  const paths = places.slice(1).map(({ path }) => path);
-  const cases = places.map(({ path, command }) => {
-    const names = command.commands.map((inner) => inner.name()).join(" ");
-    // A group that is named alone stands for its first subcommand.
-    const { options } = (path && command.commands[0]) || command;
-    return `    "${path}") names="${names}" flags="${flagsOf({ options })}" ;;`;
-  });
+/**
+ * A function for both shells, which sets `names` and `flags` from the words before the cursor.
+ * It holds every name, so that a Tab need not start Node. Where no name fits, a shell offers files.
+ */
+function candidatesFunction(program: Command): string {
+  // What follows `help` is completed as if it stood first.
+  const inner = placesBelow({ path: "", command: program }).filter(({ path }) => path !== "/help");
+  const candidates = inner.map(
+    ({ path, command }) =>
+      `${path}) names="${namesAfter(command)}" flags="${flagsOf(optionsOf(command))}" ;;`,
+  );
+  const values = [
+    ...valueCases("*", program.options),
+    ...inner.flatMap(({ path, command }) => valueCases(path, optionsOf(command))),
+  ];
   return `_interlock_candidates() {
-  local word place=
+  local word= place=
   for word in "$@"; do
-    case "$place/$word" in ${paths.join("|")}) place="$place/$word" ;; esac
+    case "$place/$word" in ${inner.map(({ path }) => path).join("|")}) place="$place/$word" ;; esac
   done
   case "$place" in
-${cases.join("\n")}
+    "") names="${namesAfter(program)}" flags="" ;;
+    ${candidates.join("\n    ")}
   esac
-  flags="$flags --help ${flagsOf(program)}"
+  flags="$flags --help ${flagsOf(program.options)}"
+  case "$place:$word" in
+    ${values.join("\n    ")}
+  esac
 }`;
 }
 
-function* placesIn(command: Command, path: string): Generator<{ path: string; command: Command }> {
-  yield { path, command };
-  for (const inner of command.commands) yield* placesIn(inner, `${path}/${inner.name()}`);
+function placesBelow({ path, command }: Place): Place[] {
+  return command.commands
+    .flatMap((inner) => namesOf(inner).map((name) => ({ path: `${path}/${name}`, command: inner })))
+    .flatMap((place) => [place, ...placesBelow(place)]);
 }
 
-function flagsOf({ options }: Pick<Command, "options">): string {
+/** Its subcommands, or the choices for its first argument. */
+function namesAfter({ commands, registeredArguments: [first] }: Command): string {
+  return (first?.argChoices ?? commands.map((inner) => inner.name())).join(" ");
+}
+
+/** A group that is named alone stands for its first subcommand. */
+function optionsOf(command: Command): readonly Option[] {
+  return (command.commands[0] ?? command).options;
+}
+
+function flagsOf(options: readonly Option[]): string {
   return options.map(({ long }) => long).join(" ");
+}
+
+/** After an option that takes a value, only its choices are offered. */
+function valueCases(pathPattern: string, options: readonly Option[]): string[] {
+  return options
+    .filter(({ required }) => required)
+    .map(
+      ({ long, argChoices = [] }) => `${pathPattern}:${long}) names="${argChoices.join(" ")}" ;;`,
+    );
 }
