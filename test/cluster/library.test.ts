@@ -64,6 +64,66 @@ test("names that the cluster lacks, or has already, are refused", () => {
   expect(() => planner.balance(variedCluster(1, { groups: 2 }))).toThrow("group0, group1");
 });
 
+const withSpare = {
+  ...lopsided,
+  nodes: [...lopsided.nodes, { ...lopsided.nodes[2], name: "d.lan" }],
+};
+const drained = (...names) => ({
+  ...withSpare,
+  nodes: withSpare.nodes.map((node) => ({ ...node, drained: names.includes(node.name) })),
+});
+
+test("no instance fails over to a secondary that is offline or drained", () => {
+  const failed = [{ instance: "web.lan", reason: "its secondary b.lan is offline or drained" }];
+  for (const cluster of [planner.withOffline(withSpare, ["b.lan"]), drained("b.lan")]) {
+    const refusals = [];
+    const onRefusal = (refusal) => refusals.push(refusal);
+    const plan = planner.evacuate(cluster, ["web.lan"], "primary-only", { onRefusal });
+    expect(plan).toMatchObject({ moved: [], failed });
+    expect(refusals).toMatchObject([{ node: "b.lan", rule: "offline" }]);
+    expect(() => planner.rebootGroups(cluster)).toThrow("secondary b.lan is offline or drained");
+    expect(planner.rebootGroups(cluster, { offlineMaintenance: true })).toHaveLength(1);
+  }
+  const bothDead = planner.withOffline(withSpare, ["a.lan", "b.lan"]);
+  expect(planner.evacuate(bothDead, ["web.lan"], "all")).toMatchObject({ moved: [], failed });
+});
+
+test("an instance leaves two drained nodes by a copy from its primary", () => {
+  const [{ moves }] = planner.evacuate(drained("a.lan", "b.lan"), ["web.lan"], "all").moved;
+  expect(moves.map(({ to }) => planner.nodesOf(to).join())).toEqual([
+    "a.lan,d.lan",
+    "d.lan,a.lan",
+    "d.lan,c.lan",
+  ]);
+});
+
+test("a new secondary is never an offline node", () => {
+  const cluster = planner.withInstance(drained("b.lan", "c.lan", "d.lan"), {
+    ...sized("lone", 1024, "plain"),
+    primary: "a.lan",
+  });
+  expect(planner.allocateSecondary(cluster, "lone")).toEqual({
+    outcome: "refused",
+    reason: "group main has no other online node",
+  });
+});
+
+test("a reboot moves nothing off the nodes that stay up", () => {
+  const nodes = withSpare.nodes.map((node, i) => ({ ...node, tags: i % 2 ? ["due"] : [] }));
+  const lone = { ...sized("lone", 1024, "plain"), primary: "c.lan" };
+  const cluster = planner.withInstance({ ...withSpare, nodes }, lone);
+  expect(planner.rebootGroups(cluster, { nodeTags: ["due"] })).toEqual([
+    { nodes: ["b.lan", "d.lan"], moves: [] },
+  ]);
+});
+
+test("without a standby node there is no power command, which would be for every node", () => {
+  const plan = planner.planPower(lopsided, { minimalResources: 1000 });
+  expect(plan).toMatchObject({ action: "power-up", nodes: [], sufficient: false });
+  const opcodes = planner.powerBatchesOf(plan).flatMap(({ jobs }) => jobs.flat());
+  expect(opcodes).toEqual(plan.moves.flatMap(planner.opcodesOf));
+});
+
 test("a power-down moves, then tags, then switches off; a power-up undoes it", () => {
   const down = planner.planPower(planner.parseCluster(IDLE));
   expect(planner.powerBatchesOf(down).flatMap(({ jobs }) => jobs.flat())).toMatchObject([

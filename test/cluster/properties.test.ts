@@ -116,6 +116,8 @@ function expectHardLimits(cluster, name, from) {
   expect(new Set(nodes).size).toBe(planner.nodesNeededBy(instance.diskTemplate));
   for (const node of nodes) {
     if (node.name === instance.primary) expect(node.freeMemory).toBeGreaterThan(0);
+    if (node.name === instance.primary && node.name !== from?.primary)
+      expect(node.offline).toBe(false);
     if (from && planner.nodesOf(from).includes(node.name)) continue;
     expect(node.offline).toBe(false);
     expect(node.freeDisk).toBeGreaterThan(0);

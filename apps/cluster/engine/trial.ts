@@ -23,6 +23,11 @@ export interface SearchOptions {
   ignoreSoftLimits?: boolean;
   /** Hears of every candidate that a rule turns down. */
   onRefusal?: (refusal: Refusal) => void;
+  /**
+   * For the tools: Ganeti's answer in its words, even where that counts on an offline node.
+   * @internal
+   */
+  asGaneti?: boolean;
 }
 
 /**

@@ -82,7 +82,10 @@ export function searchGroups(
 export function allocateSecondary(layout: Layout, guest: Guest, options: PlaceOptions): Allocation {
   if (guest.secondary !== NOWHERE) throw new ClusterError("Instance already has a secondary");
   const { site } = layout.host(guest.primary);
-  const others = layout.within(site.group).members.filter((host) => host.site !== site);
+  const { members, online } = layout.within(site.group);
+  const others = (options.asGaneti ? members : online).filter((host) => host.site !== site);
+  if (others.length === 0 && !options.asGaneti)
+    return { log: [`group ${site.group.name} has no other online node`] };
   const secondaries = others.map((host) => host.site.index);
   const candidates: Candidates = { nodes: 2, pairs: [{ primary: site.index, secondaries }] };
   const mirrored = layout.newGuest({ ...guest.instance, diskTemplate: "drbd" }, guest.index);

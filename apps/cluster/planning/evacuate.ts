@@ -55,6 +55,7 @@ export function changeGroups(
   const destinations = start.groups.filter((group) => allowed.includes(group));
   return moveEach(start, guests, (layout, guest) => {
     if (destinations.length === 0) {
+      if (!options.asGaneti) return "there is no other group with nodes to go to";
       const indices = allowed.map((group) => groups.indexOf(group));
       return `no groups for evacuation: allowed groups was Just [${indices}], all groups: ${showGroups(start)}`;
     }
@@ -63,7 +64,8 @@ export function changeGroups(
     if (!group) return log.join(", ");
     const within = layout.within(group);
     const journey = { layout: within, guest, moves: [] };
-    return relocate(journey, "all", indicesOf(within.online), { onRefusal: options.onRefusal });
+    const { onRefusal, asGaneti } = options;
+    return relocate(journey, "all", indicesOf(within.online), { onRefusal, asGaneti });
   });
 }
 
@@ -107,7 +109,7 @@ function relocate(
   targets: number[],
   options: SearchOptions,
 ): Journey {
-  const { guest } = journey;
+  const { layout, guest } = journey;
   const template = guest.instance.diskTemplate;
   if (guest.mirroring === "none") return `Instances of type ${template} cannot be relocated`;
   if (guest.mirroring === "external")
@@ -115,9 +117,21 @@ function relocate(
       ? `Instances with disk template '${template}' can't execute change secondary`
       : toBestTarget(journey, FAILOVER_TO_ANY, targets, options);
   if (!isPaired(guest)) return "Instance has no secondary node";
-  if (mode === "primary-only") return step(journey, FAILOVER, undefined, options);
   if (mode === "secondary-only") return toBestTarget(journey, REPLACE_SECONDARY, targets, options);
+  // Disks can be copied from a drained primary, but not from a dead one.
+  const mustFailOver = mode === "primary-only" || layout.host(guest.primary).site.node.offline;
+  if (mustFailOver && !mayFailOver(journey, options)) {
+    const node = layout.host(guest.secondary).site.name;
+    const message = `its secondary ${node} is offline or drained`;
+    options.onRefusal?.({ instance: guest.instance.name, node, rule: "offline", message });
+    return message;
+  }
+  if (mode === "primary-only") return step(journey, FAILOVER, undefined, options);
   return toBestPair(journey, targets, options);
+}
+
+function mayFailOver({ layout, guest }: Outcome, { asGaneti = false }: SearchOptions): boolean {
+  return asGaneti || !layout.host(guest.secondary).site.offline;
 }
 
 function step(
@@ -191,7 +205,7 @@ function toNewPrimary(start: Underway, primary: number, options: SearchOptions):
     ["Changing secondary to new primary", REPLACE_SECONDARY, primary],
     ["Failing over to new primary", FAILOVER],
   ];
-  if (start.layout.host(start.guest.primary).site.offline)
+  if (start.layout.host(start.guest.primary).site.offline && mayFailOver(start, options))
     legs.unshift(["Failing over to the secondary", FAILOVER]);
   let journey = start;
   for (const [purpose, route, target] of legs) {

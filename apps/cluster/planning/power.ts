@@ -111,7 +111,8 @@ export function powerBatchesOf({ action, nodes, moves }: PowerChange): JobBatch[
     description: `Moving instances ${set.map(({ instance }) => instance)}`,
     jobs: set.map(opcodesOf),
   }));
-  if (action === "none") return [];
+  // To Ganeti, a power command that names no node is for all of them.
+  if (nodes.length === 0) return moving;
   if (action === "power-up")
     return [
       { description: "Powering on nodes", jobs: [powerOpcodes(nodes, "power-on")] },

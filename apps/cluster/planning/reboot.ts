@@ -19,6 +19,11 @@ export interface RebootOptions {
   /** Leave out nodes with instances that have no secondary; or pretend that there are none. */
   skipNonRedundant?: boolean;
   ignoreNonRedundant?: boolean;
+  /**
+   * For `hroller`: Ganeti's groups, which count on offline secondaries and clear nodes needlessly.
+   * @internal
+   */
+  asGaneti?: boolean;
 }
 
 export interface RebootGroup {
@@ -43,13 +48,18 @@ export class RebootPlanner {
     private readonly layout: Layout,
     private readonly options: RebootOptions = {},
   ) {
-    const { group, nodeTags, skipNonRedundant } = options;
+    const { group, nodeTags, skipNonRedundant, asGaneti } = options;
     const scope = group === undefined ? undefined : groupNamed(layout.source, group);
     const hosts = layout
       .within(scope)
       .online.filter(({ site }) => nodeTags?.some((tag) => site.node.tags.includes(tag)) ?? true)
       .filter((host) => !skipNonRedundant || unpaired(host).length === 0);
-    if (hosts.length === 0) throw new ClusterError("Cannot create node graph");
+    if (hosts.length === 0)
+      throw new ClusterError(
+        asGaneti ? "Cannot create node graph" : "The options leave no online node to reboot",
+      );
+    const failsOver = options.fullEvacuation || !options.offlineMaintenance;
+    if (failsOver && !asGaneti) requireOnlineSecondaries(layout, hosts);
     this.chosen = new Set(hosts.map(({ site }) => site.index));
     this.graph = this.conflicts();
     this.colorings = coloringsOf(this.graph);
@@ -77,11 +87,12 @@ export class RebootPlanner {
       }));
   }
 
-  /** As in Ganeti, every host from the first chosen to the last is a vertex. */
+  /** In Ganeti, every host from the first chosen to the last is a vertex. */
   private conflicts(): Graph {
     const { layout, chosen } = this;
     const graph = new Map<number, number[]>();
-    for (let i = Math.min(...chosen); i <= Math.max(...chosen); i++) graph.set(i, []);
+    for (let i = Math.min(...chosen); i <= Math.max(...chosen); i++)
+      if (chosen.has(i) || this.options.asGaneti) graph.set(i, []);
     const join = (a: number, b: number): void => {
       if (chosen.has(a) && chosen.has(b)) graph.get(a)?.unshift(b);
     };
@@ -95,6 +106,16 @@ export class RebootPlanner {
       for (const a of peers) for (const b of peers) if (!graph.get(a)?.includes(b)) join(a, b);
     }
     return graph;
+  }
+}
+
+function requireOnlineSecondaries(layout: Layout, hosts: readonly Host[]): void {
+  for (const guest of hosts.flatMap((host) => present(host.primaries).filter(isPaired))) {
+    const { name, offline } = layout.host(guest.secondary).site;
+    if (offline)
+      throw new ClusterError(
+        `Instance ${guest.instance.name} cannot fail over: its secondary ${name} is offline or drained; replace that first`,
+      );
   }
 }
 

@@ -31,6 +31,7 @@ export interface Settings
   tieredSize?: Size;
   simulateBalancing?: boolean;
 
+  /** 1, and one more for each `-v` or less for each `-q`. */
   verbosity: number;
   nodeFields?: string[];
   showInstances?: boolean;
@@ -56,4 +57,9 @@ export interface Settings
   completion?: boolean;
 }
 
-export const DEFAULT_SETTINGS: Settings = { simulated: [], offline: [], verbosity: 1 };
+export const DEFAULT_SETTINGS: Settings = {
+  simulated: [],
+  offline: [],
+  verbosity: 1,
+  asGaneti: true,
+};

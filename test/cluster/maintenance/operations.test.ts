@@ -215,7 +215,7 @@ test("a node is emptied, also of an instance whose secondary is out of service",
   const { queue, run, refusal, places } = await openScene();
   await run("NODE_SET_PARAMS", { node_name: "node1", drained: true, force: true });
   expect(await refusal("NODE_EVACUATE", { node_name: "node2", mode: "primary-only" })).toContain(
-    "mail.example.org: node1.example.org is offline or drained",
+    "mail.example.org: its secondary node1.example.org is offline or drained",
   );
   await run("NODE_EVACUATE", { node_name: "node2", mode: "all" });
   await queue.quiesce();

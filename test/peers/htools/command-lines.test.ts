@@ -1,8 +1,15 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { onTestFinished, test } from "vitest";
-import { formatCluster, instanceOfSize } from "../../../dist/apps/cluster/index.js";
+import {
+  formatCluster,
+  instanceOfSize,
+  parseCluster,
+  withInstance,
+  withOffline,
+} from "../../../dist/apps/cluster/index.js";
 import { TOOLS } from "../../../dist/apps/cluster/tools/list.js";
+import { LOPSIDED } from "../../cluster/clusters.js";
 import {
   allocatorMessage,
   instanceAsJson,
@@ -150,6 +157,22 @@ test.for([
   { type: "change-group", instances: ["nobody"], target_groups: [] },
 ])("a faulty request, number %#", async (faulty) => {
   await agree("hail request", { request: allocatorMessage(cluster, faulty) });
+});
+
+test("the tools count on offline nodes where Debian's do, though the library does not", async () => {
+  const lone = { ...instanceOfSize("lone.lan", size, "plain"), primary: "a.lan" };
+  const three = withInstance(parseCluster(LOPSIDED), lone);
+  const four = { ...three, nodes: [...three.nodes, { ...three.nodes[2], name: "d.lan" }] };
+  const evacuation = { type: "node-evacuate", instances: ["web.lan"] };
+  for (const [offline, asked] of [
+    [["b.lan"], { ...evacuation, evac_mode: "primary-only" }],
+    [["a.lan", "b.lan"], { ...evacuation, evac_mode: "all" }],
+    [["b.lan", "c.lan", "d.lan"], { type: "allocate-secondary", name: "lone.lan" }],
+  ])
+    await agree("hail request", { request: allocatorMessage(withOffline(four, offline), asked) });
+  await agree("hroller -t data -O b --print-moves --full-evacuation", {
+    data: formatCluster(four),
+  });
 });
 
 test("a cluster comes from the remote API over HTTP", async () => {
