@@ -1,5 +1,6 @@
 import type { Problem } from "./errors.js";
-import { MAX_JSON_DEPTH, MAX_TEXT_CHARS } from "./limits.js";
+import { MAX_JSON_DEPTH } from "./limits.js";
+import { under } from "./problems.js";
 
 export type Json = null | boolean | number | string | Json[] | { [key: string]: Json };
 
@@ -64,25 +65,6 @@ function notJson(what: string): Problem {
   };
 }
 
-/** The same problem, seen from a value that contains the faulty one at `path`. */
-export function under(path: Problem["path"], problem: Problem): Problem {
-  return { ...problem, path: [...path, ...problem.path] };
-}
-
-/** A path as it is written in JavaScript: `steps[0].args["first name"]`. */
-export function formatPath(path: Problem["path"]): string {
-  const parts = path.map((key, index) => {
-    if (typeof key === "number" || !/^[A-Za-z_][\w-]*$/.test(key))
-      return `[${JSON.stringify(key)}]`;
-    return index === 0 ? key : `.${key}`;
-  });
-  return parts.join("");
-}
-
-export function formatProblem({ path, message }: Problem): string {
-  return path.length === 0 ? message : `${formatPath(path)}: ${message}`;
-}
-
 /** UTF-8 spends at most this many bytes on one UTF-16 unit. */
 export const MAX_BYTES_PER_CHAR = 3;
 
@@ -106,11 +88,4 @@ function mostBytes(value: unknown): number {
   else if (typeof value === "object")
     for (const key in value) bytes += mostBytes(key) + mostBytes(value[key as keyof object]);
   return bytes;
-}
-
-/** Cuts a text that is meant for people down to `MAX_TEXT_CHARS`, and says that it did. */
-export function clip(text: string): string {
-  if (text.length <= MAX_TEXT_CHARS) return text;
-  const notice = `… (cut from ${text.length} characters)`;
-  return text.slice(0, MAX_TEXT_CHARS - notice.length) + notice;
 }

@@ -52,20 +52,3 @@ export interface Environment {
   isKnownDead(process: ProcessIdentity): boolean;
   startPulse?(subject: string): Pulse;
 }
-
-export function encode(value: unknown): Uint8Array {
-  return bytesOf(JSON.stringify(value));
-}
-
-/** As UTF-8. Text that is all ASCII is merely copied, in half the time. */
-export function bytesOf(text: string): Uint8Array {
-  return Buffer.from(text, Buffer.byteLength(text) === text.length ? "latin1" : "utf8");
-}
-
-export function textOf(data: Uint8Array): string {
-  return Buffer.from(data.buffer, data.byteOffset, data.length).toString();
-}
-
-export function decode<Value>(data: Uint8Array): Value {
-  return JSON.parse(textOf(data));
-}

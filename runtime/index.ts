@@ -8,9 +8,9 @@ export type { SupervisorState } from "../machines/charts/supervisor.js";
 export type { WorkerState } from "../machines/charts/worker.js";
 export { type ErrorCode, InterlockError, type Problem } from "../machines/errors.js";
 export { compileQuery, type Query, type Vocabulary } from "../machines/filtering/query.js";
-export { formatProblem } from "../machines/json.js";
 export * as limits from "../machines/limits.js";
 export type { LockSelection } from "../machines/locking/narrowing.js";
+export { formatProblem } from "../machines/problems.js";
 export type { WaitCause, Waits } from "../machines/scheduling/waits.js";
 export type {
   Ending,
@@ -43,7 +43,6 @@ export {
 } from "../machines/schemas/job.js";
 export type { Level, LevelLocks, Locks, Names } from "../machines/schemas/locks.js";
 export type { Schedule, ScheduleSpec } from "../machines/schemas/schedule.js";
-export { unknownName } from "../machines/schemas/validate.js";
 export type { LockValue } from "../machines/schemas/values.js";
 export type { LaterJob } from "../machines/schemas/worker.js";
 export {
@@ -65,6 +64,7 @@ export {
   type SnapshotField,
   type StepSnapshot,
 } from "../machines/state/job-snapshot.js";
+export { unknownName } from "../machines/wording.js";
 export { backup } from "./backup/backup.js";
 export type { BackupSummary } from "./backup/file.js";
 export { type RestoreOptions, type RestoreSummary, restore } from "./backup/restore.js";
@@ -86,13 +86,7 @@ export type {
 } from "./client/steering.js";
 export type { SubmitOptions } from "./client/submitter.js";
 export type { ValuesApi } from "./client/values.js";
-export {
-  type ConnectOptions,
-  connect,
-  DEFAULT_DATA_DIR,
-  DEFAULT_NAMESPACE,
-  LOG_LEVELS,
-} from "./connect.js";
+export { connect } from "./connect.js";
 export type { HolderLocks, LockOptions, WaitOptions } from "./locks/holder.js";
 export type { Held, LocksApi } from "./locks/locker.js";
 export type { Access } from "./nats/access.js";
@@ -121,6 +115,7 @@ export {
   type WithFollowUps,
   withFollowUps,
 } from "./operations/operation.js";
+export { type ConnectOptions, DEFAULT_DATA_DIR, DEFAULT_NAMESPACE, LOG_LEVELS } from "./options.js";
 export { type CommandEnd, type CommandOptions, runCommand } from "./processes/command.js";
 export { signalGroup, spawnTethered } from "./processes/tether.js";
 export { apiHandlers } from "./socket/api.js";
@@ -146,5 +141,5 @@ export {
   type SupervisorInfo,
   start,
 } from "./start.js";
-export type { Retention } from "./storage/stream.js";
+export type { Retention } from "./storage/retention.js";
 export type { Worker, WorkOptions } from "./worker/worker.js";

@@ -98,9 +98,9 @@ export function dumpQueue(
   const tags = listed
     .sort(([, a], [, b]) => a.stamp - b.stamp)
     .map(
-      ([tag, { holder, head, behind }]): TagDump => ({
+      ([tag, { active, head, behind }]): TagDump => ({
         tag,
-        active: holder ? [holder.id] : [],
+        active: active ? [active.id] : [],
         queued: ids([...(head ? [head] : []), ...behind.first(JOBS_PER_TAG)]),
         queuedCount: behind.size + (head ? 1 : 0),
       }),

@@ -1,9 +1,10 @@
 import { InterlockError, messageOf } from "../../machines/errors.js";
 import { MAX_SUBMISSION_BYTES } from "../../machines/limits.js";
-import { tokenSchema } from "../../machines/schemas/locks.js";
+import { subjectNameSchema } from "../../machines/schemas/names.js";
 import { type Method, requestSchemas } from "../../machines/schemas/requests.js";
-import { quote, unknownName, validate } from "../../machines/schemas/validate.js";
+import { validate } from "../../machines/schemas/validate.js";
 import { heartbeatSchema, leaveSchema, reportsSchema } from "../../machines/schemas/worker.js";
+import { quote, unknownName } from "../../machines/wording.js";
 import { decodeName } from "../addresses.js";
 import type { Recalled } from "../jobs/jobs.js";
 import { dependenciesNamedIn } from "../jobs/submissions.js";
@@ -148,7 +149,7 @@ export class Router {
     const { workers } = this.parts;
     if (verb === "report")
       return applyReports(id, validate(reportsSchema, body).reports, this.parts);
-    validate(tokenSchema, id);
+    validate(subjectNameSchema, id);
     if (verb === "heartbeat") return workers.heartbeat(id, validate(heartbeatSchema, body));
     if (verb !== "leave")
       throw new InterlockError(

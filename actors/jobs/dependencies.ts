@@ -12,7 +12,7 @@ export interface Doom {
 
 /** Holds jobs until the jobs they depend on have ended, and ends them if those end badly. */
 export class Dependencies {
-  /** For each held job: the statuses that it wants of each job that has not ended yet. */
+  /** For each job that waits: the statuses that it wants of each job that has not ended yet. */
   private readonly unmet = new Map<Ticket, Map<number, EndStatus[]>>();
   private readonly dependents = new Map<number, Set<Ticket>>();
   /** Ended jobs whose dependents have yet to hear. A list, since a long chain would overflow the stack. */

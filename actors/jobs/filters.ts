@@ -1,10 +1,10 @@
 import { InterlockError } from "../../machines/errors.js";
 import { bucketsOf, compileRule, RuleBook } from "../../machines/filtering/rules.js";
-import { findNonJson, findOversize, under } from "../../machines/json.js";
+import { findNonJson, findOversize } from "../../machines/json.js";
 import { MAX_FILTERS, MAX_JOB_BYTES } from "../../machines/limits.js";
+import { refuse, under } from "../../machines/problems.js";
 import type { Gate } from "../../machines/scheduling/gated-queue.js";
 import type { FilterAction, FilterRule, FilterSpec } from "../../machines/schemas/filter.js";
-import { refuse } from "../../machines/schemas/validate.js";
 import { type JobRecord, type Submitted, trailOf } from "../../machines/state/job-record.js";
 import { keepsLocks } from "../locks/locks.js";
 import type { Parts } from "../parts.js";
@@ -183,10 +183,10 @@ export class Filters {
 
   /** A job that no rule holds back keeps its place in line for its locks. */
   private rebind(ticket: Ticket): void {
-    const { job, place } = ticket;
+    const { job, stage } = ticket;
     if (job.attempt || keepsLocks(job)) {
       this.retakePlaces(ticket);
-    } else if (place === "locking" || place === "ready") {
+    } else if (stage === "locking" || stage === "ready") {
       if (this.gatesFor(job).some(({ origin }) => "rule" in origin))
         this.parts.scheduler.resume(ticket);
       else this.retakePlaces(ticket);

@@ -1,12 +1,12 @@
 import { hasEnded, type JobSignal, type JobStatus, jobChart } from "../../machines/charts/job.js";
 import { assert, InterlockError } from "../../machines/errors.js";
-import { clip } from "../../machines/json.js";
 import { FOR_DELAY, FOR_DEPENDENCY } from "../../machines/scheduling/waits.js";
 import type { RequestOf } from "../../machines/schemas/requests.js";
 import type { Change } from "../../machines/state/events.js";
 import { IdTable } from "../../machines/state/id-table.js";
 import { type Failure, isAtLastStep, type JobRecord } from "../../machines/state/job-record.js";
 import { noteTurn } from "../../machines/state/records.js";
+import { clip } from "../../machines/wording.js";
 import type { Parts } from "../parts.js";
 import { ActorCrash, Troupe } from "../troupe.js";
 import { Ticket } from "./ticket.js";
@@ -15,7 +15,7 @@ import { Ticket } from "./ticket.js";
 export type Recalled = ReadonlyMap<number, JobRecord | undefined>;
 
 /** How long a step that is killed, or has timed out, has to stop before it is fenced. */
-export const DEFAULT_GRACE_MS = 2_000;
+export const KILL_GRACE_MS = 2_000;
 
 /** Jobs from admission to their end. Every change of status goes through the job's actor. */
 export class Jobs {
@@ -84,7 +84,7 @@ export class Jobs {
     }
   }
 
-  /** Puts a held job in line, if its dependencies and its delay allow. */
+  /** Puts a job in line, if its dependencies and its delay allow. */
   lineUp(ticket: Ticket): void {
     const { decisions, dependencies, deadlines, scheduler } = this.parts;
     const { notBefore = 0 } = ticket.job;
@@ -147,11 +147,7 @@ export class Jobs {
       throw new InterlockError("job-running", `job ${job.id} is running`);
     scheduler.settle(ticket);
     if (job.status === "running" || job.status === "canceling") {
-      attempts.cancel(
-        ticket,
-        error,
-        kill ? decisions.now + (graceMs ?? DEFAULT_GRACE_MS) : undefined,
-      );
+      attempts.cancel(ticket, error, kill ? decisions.now + (graceMs ?? KILL_GRACE_MS) : undefined);
     } else if (!hasEnded(job.status)) {
       attempts.recall(ticket, error);
       this.endWith(ticket, "cancel", error);

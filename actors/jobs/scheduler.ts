@@ -18,7 +18,7 @@ export class Scheduler {
   private readonly resuming: GatedQueue<Ticket>;
   private readonly ready: GatedQueue<Ticket>;
   private readonly queues: GatedQueue<Ticket>[];
-  /** Jobs whose status may not match their place. Most move on before anyone could see it. */
+  /** Jobs whose status may not match their stage. Most move on before anyone could see it. */
   private readonly unsettled = new Set<Ticket>();
   private arrivals = 0;
 
@@ -42,7 +42,7 @@ export class Scheduler {
 
   enter(ticket: Ticket): void {
     ticket.deadline = undefined;
-    ticket.place = "line";
+    ticket.stage = "line";
     this.turns.add(ticket);
   }
 
@@ -81,12 +81,12 @@ export class Scheduler {
   }
 
   reprioritize(ticket: Ticket): void {
-    const { place, turn } = ticket;
-    const queue = place === "resuming" ? this.resuming : place === "ready" ? this.ready : undefined;
-    if (place === "line") this.turns.remove(ticket);
+    const { stage, turn } = ticket;
+    const queue = stage === "resuming" ? this.resuming : stage === "ready" ? this.ready : undefined;
+    if (stage === "line") this.turns.remove(ticket);
     queue?.remove(ticket);
     ticket.priority = priorityOf(ticket.job);
-    if (place === "line") this.turns.add(ticket);
+    if (stage === "line") this.turns.add(ticket);
     queue?.add(ticket);
     if (turn) this.parts.locks.table.reprioritize(turn.owner, ticket.priority);
   }
@@ -103,7 +103,7 @@ export class Scheduler {
   /** Makes jobs that wait for or hold their next step's locks give them up and ask again. */
   sendBack(isAffected: (ticket: Ticket) => boolean): void {
     for (const ticket of this.underway) {
-      if ((ticket.place === "locking" || ticket.place === "ready") && isAffected(ticket))
+      if ((ticket.stage === "locking" || ticket.stage === "ready") && isAffected(ticket))
         this.resume(ticket);
     }
   }
@@ -116,12 +116,12 @@ export class Scheduler {
     return moves === MOVES_PER_PASS || this.turns.undecided || this.resuming.undecided;
   }
 
-  /** Brings a job's status in line with its place. */
+  /** Brings a job's status in line with its stage. */
   settle(ticket: Ticket): void {
-    if (!this.unsettled.delete(ticket) || ticket.place === "worker") return;
-    const { job, place } = ticket;
+    if (!this.unsettled.delete(ticket) || ticket.stage === "worker") return;
+    const { job, stage } = ticket;
     const waits =
-      place === "locking" || place === "ready" || (place === "resuming" && keepsLocks(job));
+      stage === "locking" || stage === "ready" || (stage === "resuming" && keepsLocks(job));
     if (job.status === (waits ? "waiting" : "queued")) return;
     if (waits) this.parts.jobs.signal(ticket, "wait", { type: "job.waiting", job: job.id });
     else this.parts.jobs.signal(ticket, "requeue", { type: "job.queued", job: job.id });
@@ -132,7 +132,7 @@ export class Scheduler {
     const { locks, holders, pool, attempts, filters } = this.parts;
     const granted = locks.table.nextGranted()?.who;
     if (granted) {
-      if (granted instanceof Ticket && granted.place === "locking") this.awaitSlot(granted);
+      if (granted instanceof Ticket && granted.stage === "locking") this.awaitSlot(granted);
       else holders.granted(granted);
       return true;
     }
@@ -165,7 +165,7 @@ export class Scheduler {
       this.turns.take(ticket);
       this.beginTurn(ticket);
     }
-    ticket.place = "locking";
+    ticket.stage = "locking";
     if (!keepsLocks(ticket.job)) filters.takePlaces(ticket, gates);
     const outcome = locks.requestForStep(ticket);
     if (outcome === "granted") {
@@ -183,7 +183,7 @@ export class Scheduler {
       this.resume(ticket);
       return;
     }
-    ticket.place = "ready";
+    ticket.stage = "ready";
     this.ready.add(ticket);
   }
 
@@ -204,14 +204,14 @@ export class Scheduler {
     const { decisions, deadlines } = this.parts;
     const { notBefore = 0 } = ticket.job;
     const queue = (): void => {
-      ticket.place = "resuming";
+      ticket.stage = "resuming";
       this.resuming.add(ticket);
     };
     if (notBefore <= decisions.now) {
       queue();
       return;
     }
-    ticket.place = "backoff";
+    ticket.stage = "backoff";
     ticket.follow(FOR_DELAY, decisions.now);
     ticket.deadline = deadlines.at(notBefore, queue);
   }
@@ -220,10 +220,10 @@ export class Scheduler {
   private stepOut(ticket: Ticket): void {
     this.parts.deadlines.cancel(ticket.deadline);
     ticket.deadline = undefined;
-    if (ticket.place === "line") this.turns.remove(ticket);
-    else if (ticket.place === "resuming") this.resuming.remove(ticket);
-    else if (ticket.place === "ready") this.ready.remove(ticket);
-    else if (ticket.place === "worker") this.parts.attempts.vacate(ticket);
-    ticket.place = "held";
+    if (ticket.stage === "line") this.turns.remove(ticket);
+    else if (ticket.stage === "resuming") this.resuming.remove(ticket);
+    else if (ticket.stage === "ready") this.ready.remove(ticket);
+    else if (ticket.stage === "worker") this.parts.attempts.vacate(ticket);
+    ticket.stage = "outside";
   }
 }

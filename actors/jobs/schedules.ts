@@ -1,9 +1,8 @@
 import { Cron } from "croner";
 import { InterlockError, messageOf, type Problem } from "../../machines/errors.js";
-import { under } from "../../machines/json.js";
+import { refuse, under } from "../../machines/problems.js";
 import { checkJob, type JobSpec } from "../../machines/schemas/job.js";
 import type { Schedule, ScheduleSpec } from "../../machines/schemas/schedule.js";
-import { refuse } from "../../machines/schemas/validate.js";
 import { trailOf } from "../../machines/state/job-record.js";
 import type { Deadline } from "../deadlines.js";
 import type { Parts } from "../parts.js";

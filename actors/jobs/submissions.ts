@@ -5,8 +5,8 @@ import {
   type Problem,
   type Refusal,
 } from "../../machines/errors.js";
-import { clip, under } from "../../machines/json.js";
 import { lockSet } from "../../machines/locking/lock-set.js";
+import { refuse, under } from "../../machines/problems.js";
 import {
   checkJob,
   type Dependency,
@@ -14,7 +14,6 @@ import {
   type Reason,
 } from "../../machines/schemas/job.js";
 import type { RequestOf } from "../../machines/schemas/requests.js";
-import { refuse } from "../../machines/schemas/validate.js";
 import {
   dependencyOf,
   type JobRecord,
@@ -22,6 +21,7 @@ import {
   stepsOf,
   trailOf,
 } from "../../machines/state/job-record.js";
+import { clip } from "../../machines/wording.js";
 import type { Parts } from "../parts.js";
 import type { Recalled } from "./jobs.js";
 

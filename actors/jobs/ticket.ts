@@ -10,9 +10,9 @@ import type { Seat } from "../workers/pool.js";
 import type { FilterGate } from "./filters.js";
 
 /** Which of the scheduler's structures a job is in. From `backoff` on, it has its tag. */
-export type Place =
+export type Stage =
   /** In none: it waits for its delay or its dependencies. */
-  | "held"
+  | "outside"
   | "line"
   | "backoff"
   /** Its next step or attempt waits for the filters and a free slot. */
@@ -37,7 +37,7 @@ export interface Turn {
 /** An unfinished job's standing with the scheduler. Nothing here is stored. */
 export class Ticket extends Queued implements Role {
   actor: unknown;
-  place: Place = "held";
+  stage: Stage = "outside";
   line: TagLine<this> | undefined;
   turn: Turn | undefined;
   /** The end of its delay, backoff, timeout or grace. */

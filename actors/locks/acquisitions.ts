@@ -1,16 +1,16 @@
 import { InterlockError } from "../../machines/errors.js";
-import { clip } from "../../machines/json.js";
 import { lockSet, toLocks } from "../../machines/locking/lock-set.js";
 import { narrowed } from "../../machines/locking/narrowing.js";
 import { FOR_LOCK } from "../../machines/scheduling/waits.js";
 import type { Granted, Reply } from "../../machines/schemas/answers.js";
 import { checkLockRequest } from "../../machines/schemas/job.js";
 import type { Locks } from "../../machines/schemas/locks.js";
+import { clip, describeDuration } from "../../machines/wording.js";
 import type { Parts } from "../parts.js";
 import { checkSize, type Grants, STEP_GRANT } from "./grants.js";
 import type { Ask, Holder, Pending } from "./holder.js";
 import type { RequestOutcome } from "./locks.js";
-import { describeDuration, describeLockWait, lockWaitOf } from "./views.js";
+import { describeLockWait, lockWaitOf } from "./views.js";
 
 /** One request for locks at run time, from its arrival to its answer. */
 export class Acquisitions {

@@ -1,9 +1,9 @@
 import { InterlockError } from "../../machines/errors.js";
-import { findNonJson, findOversize, under } from "../../machines/json.js";
+import { findNonJson, findOversize } from "../../machines/json.js";
 import { MAX_ALL_VALUES_BYTES, MAX_VALUE_BYTES } from "../../machines/limits.js";
 import { coversSet, type LockSet, lockSet } from "../../machines/locking/lock-set.js";
+import { refuse, under } from "../../machines/problems.js";
 import type { Answers } from "../../machines/schemas/answers.js";
-import { refuse } from "../../machines/schemas/validate.js";
 import { keyOf, type LockValue } from "../../machines/schemas/values.js";
 import type { Parts } from "../parts.js";
 import { levelIndex } from "./views.js";

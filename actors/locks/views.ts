@@ -6,6 +6,7 @@ import type { Lock, Owner } from "../../machines/locking/lock.js";
 import type { LockSnapshot, LockUser, WhyLink } from "../../machines/schemas/answers.js";
 import { unknownLevel } from "../../machines/schemas/locks.js";
 import type { OwnerName } from "../../machines/state/events.js";
+import { describeDuration } from "../../machines/wording.js";
 import { Ticket } from "../jobs/ticket.js";
 import type { Parts } from "../parts.js";
 import { describeLock, ownerName, visibleMode, type Who } from "./locks.js";
@@ -86,12 +87,6 @@ export function describeLockWait({ lock, mode, by }: LockWait): string {
 export function describeOwner(owner: OwnerName & { label?: string }): string {
   if ("job" in owner) return `job ${owner.job}`;
   return owner.label ? `holder ${owner.holder} (${owner.label})` : `holder ${owner.holder}`;
-}
-
-export function describeDuration(ms: number): string {
-  if (ms < 2_000) return `${Math.max(0, Math.round(ms))} ms`;
-  if (ms < 120_000) return `${Math.round(ms / 1_000)} s`;
-  return ms < 7_200_000 ? `${Math.round(ms / 60_000)} min` : `${Math.round(ms / 3_600_000)} h`;
 }
 
 function snapshotOf(lock: Lock<Who>, parts: Parts): LockSnapshot {

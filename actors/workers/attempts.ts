@@ -8,7 +8,7 @@ import {
   operationOf,
   timeoutOf,
 } from "../../machines/state/job-record.js";
-import { DEFAULT_GRACE_MS } from "../jobs/jobs.js";
+import { KILL_GRACE_MS } from "../jobs/jobs.js";
 import { type Ticket, turnOf } from "../jobs/ticket.js";
 import type { Parts } from "../parts.js";
 import { assignmentFor } from "./assignment.js";
@@ -180,7 +180,7 @@ export class Attempts {
   }
 
   private seat(ticket: Ticket, member: Member): void {
-    ticket.place = "worker";
+    ticket.stage = "worker";
     turnOf(ticket).seat = this.parts.pool.seat(member, ticket, ticket.job.attempt?.token ?? 0);
     this.arm(ticket);
   }
@@ -210,7 +210,7 @@ export class Attempts {
       type: "step.stopping",
       job: ticket.id,
       error,
-      fenceAt: decisions.now + DEFAULT_GRACE_MS,
+      fenceAt: decisions.now + KILL_GRACE_MS,
     });
     this.recall(ticket, error);
     this.arm(ticket);

@@ -1,7 +1,8 @@
 import { InterlockError } from "../../machines/errors.js";
-import { clip, findNonJson, findOversize, formatProblem, under } from "../../machines/json.js";
+import { findNonJson, findOversize } from "../../machines/json.js";
 import { MAX_JOB_BYTES, MAX_RESULT_BYTES } from "../../machines/limits.js";
 import { coversSet, lockSet, toLocks } from "../../machines/locking/lock-set.js";
+import { formatProblem, under } from "../../machines/problems.js";
 import { checkLockRequest } from "../../machines/schemas/job.js";
 import type { Report, ReportsAnswer } from "../../machines/schemas/worker.js";
 import {
@@ -10,6 +11,7 @@ import {
   locksOfStep,
   runsAlone,
 } from "../../machines/state/job-record.js";
+import { clip } from "../../machines/wording.js";
 import type { Ticket } from "../jobs/ticket.js";
 import type { Parts } from "../parts.js";
 import { findExcess } from "./results.js";

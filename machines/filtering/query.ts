@@ -1,5 +1,6 @@
 import type { Problem } from "../errors.js";
-import { quote, refuse, unknownName } from "../schemas/validate.js";
+import { refuse } from "../problems.js";
+import { quote, unknownName } from "../wording.js";
 import { compilePattern } from "./pattern.js";
 
 type Scalar = string | number | boolean | null;

@@ -1,7 +1,7 @@
 import type { FilterRule, Predicate } from "../schemas/filter.js";
 import type { Reason, StepSpec } from "../schemas/job.js";
-import { quote } from "../schemas/validate.js";
 import { reasonsOf, type Submitted, stepsOf } from "../state/job-record.js";
+import { quote } from "../wording.js";
 import { compileQuery, type Test, type Vocabulary } from "./query.js";
 
 /** A reason of this form lets at most N jobs with the same reason run at once. */

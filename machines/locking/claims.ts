@@ -3,13 +3,6 @@ import type { LevelSet, LockMode, LockSet } from "./lock-set.js";
 /** Names first take an intention on their level's set lock; "all" takes that lock outright. */
 export type ClaimMode = LockMode | "intend-shared" | "intend-exclusive";
 
-export const CLAIM_MODES: readonly ClaimMode[] = [
-  "exclusive",
-  "shared",
-  "intend-exclusive",
-  "intend-shared",
-];
-
 /** One lock in one mode. Claims are taken by level, the set lock first, then by name. */
 export interface Claim {
   /** An index into the namespace's levels, or `GLOBAL_LEVEL`. */

@@ -9,10 +9,10 @@ export interface Contender extends Queued {
   line: TagLine<this> | undefined;
 }
 
-/** One tag's jobs. It has either a `holder` or a `head`, or it is forgotten. */
+/** One tag's jobs. It has either an `active` job or a `head`, or it is forgotten. */
 export interface TagLine<Job extends Contender> {
   /** The job whose turn it is. */
-  holder: Job | undefined;
+  active: Job | undefined;
   /** The job that stands in the rotation for this tag. */
   head: Job | undefined;
   readonly behind: Heap<Job>;
@@ -77,7 +77,7 @@ export class Turns<Job extends Contender> {
       this.tagged.remove(head);
       this.standBehind(line, head);
     }
-    if (overtakes || !(head || line.holder)) this.standInRotation(line, job);
+    if (overtakes || !(head || line.active)) this.standInRotation(line, job);
     else this.standBehind(line, job);
   }
 
@@ -124,14 +124,14 @@ export class Turns<Job extends Contender> {
     if (job.tag === undefined) return;
     const line = this.lineOf(job, job.tag);
     line.head = undefined;
-    line.holder = job;
+    line.active = job;
   }
 
   release(job: Job): void {
     if (job.tag === undefined) return;
     const line = this.lineOf(job, job.tag);
     job.line = undefined;
-    line.holder = undefined;
+    line.active = undefined;
     line.stamp = ++this.lastStamp;
     this.advance(job.tag, line);
   }
@@ -157,7 +157,7 @@ export class Turns<Job extends Contender> {
   private lineOf(job: Job, tag: string): TagLine<Job> {
     let line = job.line ?? this.tags.get(tag);
     if (!line) {
-      line = { holder: undefined, head: undefined, behind: new Heap(), stamp: ++this.lastStamp };
+      line = { active: undefined, head: undefined, behind: new Heap(), stamp: ++this.lastStamp };
       this.tags.set(tag, line);
     }
     job.line = line;

@@ -4,15 +4,7 @@
  * the meter's readings when it came and when it left.
  */
 
-export const WAIT_CAUSES = [
-  "delay",
-  "dependency",
-  "tag",
-  "filter",
-  "lock",
-  "slot",
-  "worker",
-] as const;
+const WAIT_CAUSES = ["delay", "dependency", "tag", "filter", "lock", "slot", "worker"] as const;
 export type WaitCause = (typeof WAIT_CAUSES)[number];
 
 /** Milliseconds by cause. */

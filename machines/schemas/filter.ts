@@ -4,7 +4,7 @@ import { MAX_DURATION_MS } from "../limits.js";
 import { type Reason, type ReasonSpec, reasonSchema } from "./job.js";
 import { expecting, wholeNumber } from "./validate.js";
 
-export const PREDICATE_KINDS = ["jobid", "op", "reason", "tag"] as const;
+const PREDICATE_KINDS = ["jobid", "op", "reason", "tag"] as const;
 export type Predicate = [kind: (typeof PREDICATE_KINDS)[number], query: Query];
 
 export type FilterAction =

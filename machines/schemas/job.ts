@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { END_STATUSES, type EndStatus } from "../charts/job.js";
 import type { Problem } from "../errors.js";
-import { findNonJson, findOversize, under } from "../json.js";
+import { findNonJson, findOversize } from "../json.js";
 import {
   MAX_DEPENDENCIES,
   MAX_DURATION_MS,
@@ -10,6 +10,7 @@ import {
   MAX_STEPS,
 } from "../limits.js";
 import { countLocks, countNames, coversSet, lockSet } from "../locking/lock-set.js";
+import { under } from "../problems.js";
 import { findUnknownLevels, type Locks, locksSchema, outOfOrder } from "./locks.js";
 import { expecting, findProblems, wholeNumber } from "./validate.js";
 

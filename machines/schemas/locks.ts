@@ -1,6 +1,8 @@
 import { z } from "zod";
 import type { Problem } from "../errors.js";
-import { expecting, quote } from "./validate.js";
+import { quote } from "../wording.js";
+import { subjectNameSchema } from "./names.js";
+import { expecting } from "./validate.js";
 
 export type Names = string[] | "all";
 
@@ -18,7 +20,7 @@ export const namesSchema = z.union(
   expecting('a list of names or "all"'),
 );
 
-export const levelLocksSchema = z.union(
+const levelLocksSchema = z.union(
   [
     z.array(z.string()),
     z.literal("all"),
@@ -29,15 +31,13 @@ export const levelLocksSchema = z.union(
 
 export const locksSchema = z.record(z.string(), levelLocksSchema);
 
-/** A name that is safe as one token of a subject, and as part of a stream's name. */
-export const tokenSchema = z
-  .string(expecting("1 to 64 letters, digits, _ or -, starting with a letter or digit"))
-  .regex(/^[A-Za-z0-9][\w-]{0,63}$/);
-
 export const levelsSchema = z
   .array(
     z.union(
-      [tokenSchema, z.strictObject({ name: tokenSchema, registered: z.boolean().optional() })],
+      [
+        subjectNameSchema,
+        z.strictObject({ name: subjectNameSchema, registered: z.boolean().optional() }),
+      ],
       expecting('a name, or { "name": …, "registered": true }'),
     ),
   )

@@ -6,7 +6,8 @@ import { MAX_PAGE_SIZE, MAX_SUBMISSION_JOBS } from "../limits.js";
 import { SNAPSHOT_FIELDS } from "../state/job-snapshot.js";
 import { filterIdSchema, filterSchema } from "./filter.js";
 import { durationSchema, jobIdSchema, prioritySchema } from "./job.js";
-import { locksSchema, namesSchema, tokenSchema } from "./locks.js";
+import { locksSchema, namesSchema } from "./locks.js";
+import { subjectNameSchema } from "./names.js";
 import { scheduleSchema } from "./schedule.js";
 import { wholeNumber } from "./validate.js";
 import { lockValueSchema } from "./values.js";
@@ -39,7 +40,7 @@ const asking = {
   holder,
   requestId,
   /** For a holder without a job: the client whose heartbeats keep it alive. */
-  session: z.strictObject({ id: tokenSchema, process: processSchema }).optional(),
+  session: z.strictObject({ id: subjectNameSchema, process: processSchema }).optional(),
   label: z.string().max(256).optional(),
   timeoutMs: durationSchema.optional(),
   priority: prioritySchema.optional(),
@@ -137,8 +138,8 @@ export const requestSchemas = {
   }),
   "holder.write": z.strictObject({ holder, values: z.array(lockValueSchema), ...once }),
   "holder.held": z.strictObject({ holder }),
-  "holder.heartbeat": z.strictObject({ session: tokenSchema }),
-  "holder.leave": z.strictObject({ session: tokenSchema }),
+  "holder.heartbeat": z.strictObject({ session: subjectNameSchema }),
+  "holder.leave": z.strictObject({ session: subjectNameSchema }),
 };
 
 export type Method = keyof typeof requestSchemas;

@@ -1,14 +1,7 @@
-import { distance } from "fastest-levenshtein";
 import { z } from "zod";
-import { type ErrorCode, InterlockError, type Problem } from "../errors.js";
-import { formatProblem, under } from "../json.js";
-
-/** How many problems one error carries, and how many of them its message spells out. */
-const MAX_PROBLEMS = 1_000;
-const PROBLEMS_IN_MESSAGE = 5;
-
-/** How much of a faulty value an error quotes. */
-const QUOTED_CHARS = 60;
+import type { ErrorCode, Problem } from "../errors.js";
+import { refuse, under } from "../problems.js";
+import { listOf, quote, unknownName } from "../wording.js";
 
 const COMPILED = new WeakMap<z.ZodType, z.ZodType>();
 
@@ -37,46 +30,6 @@ export function validate<Schema extends z.ZodType>(
   const problems = findProblems(schema, value);
   if (problems.length > 0) throw refuse(code, problems);
   return value as z.output<Schema>;
-}
-
-export function refuse(code: ErrorCode, problems: Problem[]): InterlockError {
-  const spelled = problems.slice(0, PROBLEMS_IN_MESSAGE).map(formatProblem);
-  if (problems.length > spelled.length)
-    spelled.push(`and ${problems.length - spelled.length} more`);
-  return new InterlockError(code, spelled.join("\n"), {
-    problems: problems.slice(0, MAX_PROBLEMS),
-  });
-}
-
-/** `unknown field "tga"; did you mean "tag"?`, or the list of known names if none is close. */
-export function unknownName(kind: string, name: string, known: readonly string[]): string {
-  const typed = name.slice(0, QUOTED_CHARS).toLowerCase();
-  const [nearest] = known
-    .map((candidate) => ({ candidate, edits: editsBetween(typed, candidate.toLowerCase()) }))
-    .filter(({ edits }) => edits <= Math.max(2, typed.length / 3))
-    .sort((a, b) => a.edits - b.edits);
-  const advice = nearest ? `did you mean "${nearest.candidate}"?` : `expected ${listOf(known)}`;
-  return `unknown ${kind} ${quote(name)}; ${advice}`;
-}
-
-/** Swapped letters and a cut-off ending are likelier slips than their edit distance says. */
-function editsBetween(typed: string, known: string): number {
-  const letters = (word: string): string => [...word].sort().join("");
-  if (letters(typed) === letters(known)) return 0;
-  const sameStart = typed.length > 1 && (known.startsWith(typed) || typed.startsWith(known));
-  return Math.min(distance(typed, known), sameStart ? 1.5 : Infinity);
-}
-
-function listOf(names: readonly string[]): string {
-  return names.length === 0 ? "none" : `one of: ${names.join(", ")}`;
-}
-
-export function quote(value: unknown): string {
-  if (Array.isArray(value)) return "a list";
-  if (typeof value === "object" && value !== null) return "an object";
-  if (typeof value === "function") return "a function";
-  const text = typeof value === "string" ? JSON.stringify(value) : String(value);
-  return text.length > QUOTED_CHARS ? `${text.slice(0, QUOTED_CHARS)}…` : text;
 }
 
 /** A schema option that words every complaint as "expected `what`, got …". */

@@ -114,7 +114,7 @@ export const progressSchema = z.strictObject({
   text: textSchema.optional(),
 });
 
-export const reportSchema = z.discriminatedUnion("type", [
+const reportSchema = z.discriminatedUnion("type", [
   z.strictObject({
     ...attempt,
     type: z.literal("success"),

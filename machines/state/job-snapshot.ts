@@ -139,7 +139,7 @@ function skipped({ kind }: Failure, endedAtStep: number): Failure {
 }
 
 /** The reasons that a step was given, then when it was submitted and when it was picked up. */
-export function reasonTrail(job: JobRecord, index: number): Reason[] {
+function reasonTrail(job: JobRecord, index: number): Reason[] {
   const { spec, receivedAt, id } = job;
   const record = job.steps?.[index];
   const trail = [

@@ -54,8 +54,8 @@ export interface Start {
 }
 
 /** Answers are remembered while they are among this many newest, or this young. */
-export const REMEMBERED_REQUESTS = 100_000;
-export const REQUEST_MEMORY_MS = 120_000;
+const REMEMBERED_REQUESTS = 100_000;
+const REQUEST_MEMORY_MS = 120_000;
 
 /** Forgetting goes in bulk, because finding a map's first entry after many deletions is slow. */
 const FORGET_EVERY_REQUESTS = 1_024;

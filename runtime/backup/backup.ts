@@ -2,24 +2,19 @@ import { existsSync } from "node:fs";
 import { InterlockError } from "../../machines/errors.js";
 import { validate } from "../../machines/schemas/validate.js";
 import { systemClock } from "../clock.js";
+import { encode } from "../encoding.js";
+import { hasStorage, openStorage } from "../nats/jetstream.js";
 import {
   type ConnectOptions,
   connectSchema,
   DEFAULT_DATA_DIR,
   DEFAULT_NAMESPACE,
-} from "../connect.js";
-import { encode } from "../environment.js";
-import { hasStorage, openStorage } from "../nats/jetstream.js";
+} from "../options.js";
 import { ServerFolder } from "../server/folder.js";
 import { Checkpoints, type Manifest } from "../storage/checkpoints.js";
-import {
-  checkFormat,
-  damaged,
-  range,
-  readAll,
-  type Storage,
-  THIS_FORMAT,
-} from "../storage/stream.js";
+import { checkFormat, damaged, THIS_FORMAT } from "../storage/format.js";
+import { range, readAll } from "../storage/reading.js";
+import type { Storage } from "../storage/stream.js";
 import { type BackupRecord, type BackupSummary, type Part, writeBackup } from "./file.js";
 import { withServer } from "./server.js";
 

@@ -7,10 +7,11 @@ import { open, rename, rm, stat } from "node:fs/promises";
 import { z } from "zod";
 import { InterlockError, messageOf } from "../../machines/errors.js";
 import { wholeNumber } from "../../machines/schemas/validate.js";
-import { textOf } from "../environment.js";
+import { textOf } from "../encoding.js";
 import { MAX_MESSAGE_BYTES } from "../pieces.js";
 import { PRIVATE_FILE_MODE } from "../server/files.js";
-import { checkFormat, type Entry } from "../storage/stream.js";
+import { checkFormat } from "../storage/format.js";
+import type { Entry } from "../storage/stream.js";
 
 /** The version of this file's own layout. The records in it carry theirs. */
 const BACKUP_FORMAT = 1;

@@ -2,12 +2,13 @@ import { randomUUID } from "node:crypto";
 import { InterlockError } from "../../machines/errors.js";
 import { validate, wholeNumber } from "../../machines/schemas/validate.js";
 import { pause, systemClock } from "../clock.js";
-import { type ConnectOptions, connectSchema, DEFAULT_NAMESPACE } from "../connect.js";
 import { ignore } from "../deferred.js";
-import { decode, encode } from "../environment.js";
+import { decode, encode } from "../encoding.js";
 import { openStorage, removeStorage } from "../nats/jetstream.js";
+import { type ConnectOptions, connectSchema, DEFAULT_NAMESPACE } from "../options.js";
 import { type Manifest, RESTORING_HEADER } from "../storage/checkpoints.js";
-import { type Entry, RETRY_MS, type Storage, type Stream, THIS_FORMAT } from "../storage/stream.js";
+import { THIS_FORMAT } from "../storage/format.js";
+import { type Entry, RETRY_MS, type Storage, type Stream } from "../storage/stream.js";
 import { type BackupRecord, type BackupSummary, readBackup } from "./file.js";
 import { withServer } from "./server.js";
 

@@ -1,6 +1,7 @@
 import type { NatsConnection } from "nats";
 import { InterlockError, messageOf } from "../../machines/errors.js";
-import { type ConnectOptions, DEFAULT_DATA_DIR, findAndLink, loggerFor } from "../connect.js";
+import { findAndLink } from "../link.js";
+import { type ConnectOptions, DEFAULT_DATA_DIR, loggerFor } from "../options.js";
 import { startServer } from "../server/embedded.js";
 
 /** Connects for the length of `use`. A data folder that has no server running gets one meanwhile. */

@@ -2,7 +2,8 @@ import { hasEnded } from "../../machines/charts/job.js";
 import { InterlockError } from "../../machines/errors.js";
 import type { Ending } from "../../machines/schemas/answers.js";
 import { Deferred } from "../deferred.js";
-import { type Cancel, decode } from "../environment.js";
+import { decode } from "../encoding.js";
+import type { Cancel } from "../environment.js";
 import type { Requester } from "./requester.js";
 
 /** While jobs are awaited, the supervisor's count of them is checked this often, in case a word was lost. */

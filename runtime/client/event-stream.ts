@@ -3,7 +3,8 @@ import { InterlockError } from "../../machines/errors.js";
 import type { EventPage } from "../../machines/schemas/answers.js";
 import type { InterlockEvent } from "../../machines/state/events.js";
 import { type StoredEvent, unfold } from "../../machines/state/short-events.js";
-import { type Cancel, decode } from "../environment.js";
+import { decode } from "../encoding.js";
+import type { Cancel } from "../environment.js";
 import type { Requester } from "./requester.js";
 
 /** A quiet stream is checked this often, since the loss of its last message would show no gap. */

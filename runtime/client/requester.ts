@@ -2,10 +2,11 @@ import { InterlockError } from "../../machines/errors.js";
 import { MAX_SUBMISSION_BYTES } from "../../machines/limits.js";
 import type { Answers, Reply } from "../../machines/schemas/answers.js";
 import type { Method, RequestOf } from "../../machines/schemas/requests.js";
-import { type Cancel, decode, type Environment, encode, type Message } from "../environment.js";
+import { decode, encode } from "../encoding.js";
+import type { Cancel, Environment, Message } from "../environment.js";
 
 /** Long enough for a JetStream election and a takeover, twice. */
-export const DEFAULT_REQUEST_TIMEOUT_MS = 30_000;
+const DEFAULT_REQUEST_TIMEOUT_MS = 30_000;
 
 /** How long a close waits for each thing that it would like to finish first. */
 export const FAREWELL_MS = 1_000;

@@ -3,11 +3,11 @@
 import type { JobStatus } from "../../machines/charts/job.js";
 import { findNonJson } from "../../machines/json.js";
 import { MAX_PAGE_SIZE } from "../../machines/limits.js";
+import { refuse } from "../../machines/problems.js";
 import type { Answers, QueueStatus, WorkerSnapshot } from "../../machines/schemas/answers.js";
 import type { FilterRule, FilterSpec } from "../../machines/schemas/filter.js";
 import { LONG_POLL_MS } from "../../machines/schemas/requests.js";
 import type { Schedule, ScheduleSpec } from "../../machines/schemas/schedule.js";
-import { refuse } from "../../machines/schemas/validate.js";
 import type { JobSnapshot, SnapshotField } from "../../machines/state/job-snapshot.js";
 import type { Requester } from "./requester.js";
 

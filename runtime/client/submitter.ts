@@ -1,10 +1,11 @@
 import { InterlockError, type Refusal } from "../../machines/errors.js";
-import { findNonJson, MAX_BYTES_PER_CHAR, under } from "../../machines/json.js";
+import { findNonJson, MAX_BYTES_PER_CHAR } from "../../machines/json.js";
 import { MAX_JOB_BYTES, MAX_SUBMISSION_JOBS } from "../../machines/limits.js";
+import { refuse, under } from "../../machines/problems.js";
 import { checkJob, type JobSpec } from "../../machines/schemas/job.js";
-import { quote, refuse } from "../../machines/schemas/validate.js";
+import { quote } from "../../machines/wording.js";
 import { Deferred, ignore } from "../deferred.js";
-import { bytesOf } from "../environment.js";
+import { bytesOf } from "../encoding.js";
 import type { Requester } from "./requester.js";
 
 export interface SubmitOptions {

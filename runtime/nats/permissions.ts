@@ -1,9 +1,9 @@
 import { z } from "zod";
 import { Addresses } from "../../actors/addresses.js";
-import { tokenSchema } from "../../machines/schemas/locks.js";
+import { subjectNameSchema } from "../../machines/schemas/names.js";
 import type { Method } from "../../machines/schemas/requests.js";
 import { validate } from "../../machines/schemas/validate.js";
-import { DEFAULT_NAMESPACE } from "../connect.js";
+import { DEFAULT_NAMESPACE } from "../options.js";
 import { discoverySubjects } from "../supervisor/service.js";
 import { streamNames } from "./jetstream.js";
 
@@ -68,7 +68,7 @@ const STREAM_CALLS = ["INFO", "CREATE", "MSG.GET", "PURGE", "DELETE"];
 
 const DISCOVERY = discoverySubjects("*");
 
-const argumentsSchema = z.object({ role: z.enum(ROLES), namespace: tokenSchema });
+const argumentsSchema = z.object({ role: z.enum(ROLES), namespace: subjectNameSchema });
 
 /** The subjects that a connection with this `role` option needs in a namespace, and no others. */
 export function permissionsFor(role: Role, namespace: string = DEFAULT_NAMESPACE): Permissions {

@@ -3,7 +3,7 @@
 import { parentPort, workerData } from "node:worker_threads";
 import type { NatsConnection } from "nats";
 import { systemClock } from "../clock.js";
-import { decode } from "../environment.js";
+import { decode } from "../encoding.js";
 import { type PulseOrder, SharedLease } from "./shared-lease.js";
 
 /** A lease is looked at this many times in its term, and once a second at least. */

@@ -1,11 +1,12 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { z } from "zod";
 import { InterlockError, type Problem } from "../../machines/errors.js";
-import { formatProblem, under } from "../../machines/json.js";
 import { lockSet, toLocks } from "../../machines/locking/lock-set.js";
+import { formatProblem, refuse, under } from "../../machines/problems.js";
 import { type JobOptions, type JobSpec, operationNameSchema } from "../../machines/schemas/job.js";
 import { type Locks, locksSchema } from "../../machines/schemas/locks.js";
-import { expecting, findProblems, quote, refuse } from "../../machines/schemas/validate.js";
+import { expecting, findProblems } from "../../machines/schemas/validate.js";
+import { quote } from "../../machines/wording.js";
 import { ignore } from "../deferred.js";
 import { PrerequisiteError } from "./errors.js";
 import type {

@@ -3,8 +3,6 @@ import { readFileSync, readlinkSync } from "node:fs";
 import { hostname } from "node:os";
 import type { ProcessIdentity } from "../../machines/schemas/worker.js";
 
-export type { ProcessIdentity };
-
 let identity: ProcessIdentity | undefined;
 
 export function thisProcess(): ProcessIdentity {

@@ -2,8 +2,9 @@ import { createServer } from "node:net";
 import type { Logger } from "pino";
 import { z } from "zod";
 import { InterlockError, messageOf } from "../../machines/errors.js";
-import { quote, unknownName, validate } from "../../machines/schemas/validate.js";
-import { loggerFor } from "../connect.js";
+import { validate } from "../../machines/schemas/validate.js";
+import { quote, unknownName } from "../../machines/wording.js";
+import { loggerFor } from "../options.js";
 import { occupy } from "./address.js";
 import { Channel, type ChannelOptions, type Pipes, type Received } from "./channel.js";
 

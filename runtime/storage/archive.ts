@@ -1,17 +1,12 @@
 import type { JobRecord } from "../../machines/state/job-record.js";
 import { revive, shorten } from "../../machines/state/short-jobs.js";
-import { type Environment, textOf } from "../environment.js";
+import { textOf } from "../encoding.js";
+import type { Environment } from "../environment.js";
 import { Assembler, cut, formatPiece, PIECE_HEADER, parsePiece } from "../pieces.js";
-import {
-  checkFormat,
-  damaged,
-  parsing,
-  readTopic,
-  type Storage,
-  slicesOf,
-  store,
-  THIS_FORMAT,
-} from "./stream.js";
+import { checkFormat, damaged, parsing, THIS_FORMAT } from "./format.js";
+import { readTopic } from "./reading.js";
+import type { Storage } from "./stream.js";
+import { slicesOf, store } from "./writing.js";
 
 /** Jobs whose ids differ only in the last ten bits share a topic. Part of the stored format. */
 const JOBS_PER_SHELF = 1_024;

@@ -4,19 +4,13 @@ import { InterlockError } from "../../machines/errors.js";
 import { validate, wholeNumber } from "../../machines/schemas/validate.js";
 import { ImageReader } from "../../machines/state/image.js";
 import type { Records } from "../../machines/state/records.js";
-import { type Clock, decode, encode } from "../environment.js";
+import { decode, encode } from "../encoding.js";
+import type { Clock } from "../environment.js";
 import { cut } from "../pieces.js";
-import {
-  checkFormat,
-  damaged,
-  parsing,
-  readAll,
-  readTopic,
-  type Storage,
-  slicesOf,
-  store,
-  THIS_FORMAT,
-} from "./stream.js";
+import { checkFormat, damaged, parsing, THIS_FORMAT } from "./format.js";
+import { readAll, readTopic } from "./reading.js";
+import type { Storage } from "./stream.js";
+import { slicesOf, store } from "./writing.js";
 
 /** Written last, so a checkpoint that has one is complete. */
 export interface Manifest {

@@ -2,23 +2,12 @@ import { assert, messageOf } from "../../machines/errors.js";
 import type { InterlockEvent } from "../../machines/state/events.js";
 import { fold, unfold } from "../../machines/state/short-events.js";
 import { pause } from "../clock.js";
-import { type Clock, decode, encode } from "../environment.js";
+import { decode, encode } from "../encoding.js";
+import type { Clock } from "../environment.js";
 import { formatPiece, type Piece, parsePiece } from "../pieces.js";
-import {
-  checkFormat,
-  damaged,
-  type Entry,
-  findLast,
-  full,
-  parsing,
-  RETRY_MS,
-  range,
-  readAll,
-  type Storage,
-  type Stored,
-  type Stream,
-  THIS_FORMAT,
-} from "./stream.js";
+import { checkFormat, damaged, parsing, THIS_FORMAT } from "./format.js";
+import { findLast, range, readAll } from "./reading.js";
+import { type Entry, full, RETRY_MS, type Storage, type Stored, type Stream } from "./stream.js";
 
 /** `<first seq>@<writer> <number>/<count>`. A batch counts only if its last piece follows. */
 const BATCH_HEADER = "Interlock-Batch";

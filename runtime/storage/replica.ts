@@ -2,8 +2,9 @@ import { InterlockError, messageOf } from "../../machines/errors.js";
 import { Records } from "../../machines/state/records.js";
 import type { Clock } from "../environment.js";
 import { Checkpoints, type Manifest } from "./checkpoints.js";
+import { damaged } from "./format.js";
 import { Journal } from "./journal.js";
-import { damaged, type Storage } from "./stream.js";
+import type { Storage } from "./stream.js";
 
 /** The records, rebuilt from a checkpoint and the journal, and kept up with the journal. */
 export class Replica {

@@ -2,8 +2,10 @@ import { InterlockError } from "../../machines/errors.js";
 import type { ProcessIdentity } from "../../machines/schemas/worker.js";
 import { pause } from "../clock.js";
 import { Deferred } from "../deferred.js";
-import { decode, type Environment, encode } from "../environment.js";
-import { RETRY_MS, type Stream, THIS_FORMAT } from "../storage/stream.js";
+import { decode, encode } from "../encoding.js";
+import type { Environment } from "../environment.js";
+import { THIS_FORMAT } from "../storage/format.js";
+import { RETRY_MS, type Stream } from "../storage/stream.js";
 
 /** The lease is renewed this many times in its term, so that a few renewals may fail. */
 const RENEWALS_PER_TERM = 4;

@@ -7,7 +7,8 @@ import type { Environment } from "../environment.js";
 import type { Archive } from "../storage/archive.js";
 import { Checkpoints } from "../storage/checkpoints.js";
 import type { Replica } from "../storage/replica.js";
-import { type Storage, trim } from "../storage/stream.js";
+import { trim } from "../storage/retention.js";
+import type { Storage } from "../storage/stream.js";
 import type { Tail } from "./event-reader.js";
 import type { ResolvedSettings } from "./settings.js";
 

@@ -1,6 +1,7 @@
 import type { Incoming } from "../../actors/api/methods.js";
 import { InterlockError } from "../../machines/errors.js";
-import { type Environment, encode } from "../environment.js";
+import { encode } from "../encoding.js";
+import type { Environment } from "../environment.js";
 
 /** Replies at once, outside the loop. Only for answers that rest on nothing unsaved. */
 export function answer(

@@ -3,7 +3,8 @@
 import { createRequire } from "node:module";
 import type { Usage } from "../../actors/api/router.js";
 import { requestSchemas } from "../../machines/schemas/requests.js";
-import { type Cancel, type Environment, encode } from "../environment.js";
+import { encode } from "../encoding.js";
+import type { Cancel, Environment } from "../environment.js";
 
 const NAME = "interlock";
 const VERBS = ["PING", "INFO", "STATS"] as const;

@@ -5,7 +5,7 @@ import { DEFAULT_MAX_BACKLOG } from "../../machines/limits.js";
 import { type Level, levelName, levelsSchema } from "../../machines/schemas/locks.js";
 import { wholeNumber } from "../../machines/schemas/validate.js";
 import type { Settings } from "../../machines/state/records.js";
-import type { Retention } from "../storage/stream.js";
+import type { Retention } from "../storage/retention.js";
 
 export interface SupervisorSettings {
   /** Lock levels, in order. Default: those that the namespace has, or `["resource"]` for a new one. */

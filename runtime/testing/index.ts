@@ -3,8 +3,8 @@
 import { z } from "zod";
 import { Addresses } from "../../actors/addresses.js";
 import { validate, wholeNumber } from "../../machines/schemas/validate.js";
-import { type ConnectOptions, connectSchema, loggerFor } from "../connect.js";
 import type { Environment } from "../environment.js";
+import { type ConnectOptions, connectSchema, loggerFor } from "../options.js";
 import { thisProcess } from "../processes/identity.js";
 import { SupervisorHost } from "../supervisor/host.js";
 import {

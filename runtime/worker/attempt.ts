@@ -1,17 +1,17 @@
 import { format } from "node:util";
 import { InterlockError } from "../../machines/errors.js";
-import { clip } from "../../machines/json.js";
 import { validate } from "../../machines/schemas/validate.js";
 import { type Assignment, progressSchema } from "../../machines/schemas/worker.js";
 import type { Progress } from "../../machines/state/job-record.js";
 import { stepHolderId } from "../../machines/state/records.js";
+import { clip } from "../../machines/wording.js";
 import type { Requester } from "../client/requester.js";
 import { Holder, type HolderLocks, type Scope } from "../locks/holder.js";
 import type { Step } from "../operations/operation.js";
 import type { Outbox } from "./outbox.js";
 
 /** Why a worker aborted an attempt: it was told to, its lease lapsed, or it is closing. */
-export type Abortion = "ordered" | "lapsed" | "closing";
+export type AbortCause = "ordered" | "lapsed" | "closing";
 
 export interface Workplace {
   readonly requester: Requester;
@@ -24,7 +24,7 @@ export class Attempt implements Scope {
   readonly parent = undefined;
   readonly step: Step = new AttemptStep(this);
   isOver = false;
-  abortion: Abortion | undefined;
+  abortCause: AbortCause | undefined;
   private controller: AbortController | undefined;
   private madeHolder: Holder | undefined;
   private lines = 0;
@@ -54,9 +54,9 @@ export class Attempt implements Scope {
     return Math.max(this.assignment.token, this.madeHolder?.fencingToken ?? 0);
   }
 
-  abort(abortion: Abortion, reason: InterlockError): void {
-    if (this.abortion || this.isOver) return;
-    this.abortion = abortion;
+  abort(abortCause: AbortCause, reason: InterlockError): void {
+    if (this.abortCause || this.isOver) return;
+    this.abortCause = abortCause;
     this.controller ??= new AbortController();
     this.controller.abort(reason);
   }

@@ -2,8 +2,8 @@ import { accessSync, constants, existsSync, readdirSync, statSync } from "node:f
 import { join } from "node:path";
 import { z } from "zod";
 import { messageOf } from "../../machines/errors.js";
-import { formatProblem, under } from "../../machines/json.js";
 import { MAX_TEXT_CHARS } from "../../machines/limits.js";
+import { formatProblem, under } from "../../machines/problems.js";
 import { findProblems } from "../../machines/schemas/validate.js";
 import { isDeferral, StepError } from "../operations/errors.js";
 import type { Definition, HookCall, HookOutcome, Step } from "../operations/operation.js";

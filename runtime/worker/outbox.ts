@@ -2,7 +2,7 @@ import { InterlockError } from "../../machines/errors.js";
 import type { Report } from "../../machines/schemas/worker.js";
 import type { Requester } from "../client/requester.js";
 import { pause } from "../clock.js";
-import { bytesOf } from "../environment.js";
+import { bytesOf } from "../encoding.js";
 
 /** Log lines are dropped, with a note, while this much is waiting to be sent. */
 const MAX_WAITING_CHARS = 16 * 1024 * 1024;

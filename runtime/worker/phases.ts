@@ -1,5 +1,5 @@
 import { messageOf } from "../../machines/errors.js";
-import { clip, findNonJson, findOversize, formatProblem, under } from "../../machines/json.js";
+import { findNonJson, findOversize } from "../../machines/json.js";
 import {
   MAX_DURATION_MS,
   MAX_FOLLOW_UPS,
@@ -7,7 +7,9 @@ import {
   MAX_SUBMISSION_BYTES,
 } from "../../machines/limits.js";
 import { coversSet, lockSet } from "../../machines/locking/lock-set.js";
+import { formatProblem, under } from "../../machines/problems.js";
 import type { Report } from "../../machines/schemas/worker.js";
+import { clip } from "../../machines/wording.js";
 import { checkArguments, checkTasklets, declaredBy } from "../operations/define.js";
 import { isDeferral, isStepError, StepError, type StepFailureKind } from "../operations/errors.js";
 import {
@@ -27,7 +29,7 @@ export interface PhaseOptions {
 }
 
 /** Takes one attempt through its operation's phases. `perform` never rejects. */
-export class Performance {
+export class PhaseRunner {
   /** The kind that an error has if it does not say so itself. It changes as the phases go by. */
   private kind: StepFailureKind = "arguments";
   private args: unknown;
@@ -104,7 +106,7 @@ export class Performance {
     try {
       returned = await this.run(tasklets);
     } catch (error) {
-      if (!attempt.abortion)
+      if (!attempt.abortCause)
         await hooks
           .runPost("error")
           .catch((hookError: unknown) => step.log(`post hooks: ${messageOf(hookError)}`));

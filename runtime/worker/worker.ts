@@ -1,7 +1,7 @@
 import { statSync } from "node:fs";
 import { z } from "zod";
 import { InterlockError } from "../../machines/errors.js";
-import { quote, validate, wholeNumber } from "../../machines/schemas/validate.js";
+import { validate, wholeNumber } from "../../machines/schemas/validate.js";
 import {
   type Assignment,
   type Heartbeat,
@@ -12,11 +12,13 @@ import {
   type WorkerRenewal,
 } from "../../machines/schemas/worker.js";
 import { IdTable } from "../../machines/state/id-table.js";
+import { quote } from "../../machines/wording.js";
 import { Lease } from "../client/lease.js";
 import { FAREWELL_MS, type Requester } from "../client/requester.js";
 import { waitAtMost } from "../clock.js";
 import { Deferred, ignore } from "../deferred.js";
-import { type Cancel, decode } from "../environment.js";
+import { decode } from "../encoding.js";
+import type { Cancel } from "../environment.js";
 import { currentScope } from "../locks/holder.js";
 import { isOperation } from "../operations/define.js";
 import type { AnyOperation, Definition } from "../operations/operation.js";
@@ -24,7 +26,7 @@ import { activeTracing } from "../tracing.js";
 import { Attempt, type Workplace } from "./attempt.js";
 import { hasPostHooks } from "./hooks.js";
 import { Outbox } from "./outbox.js";
-import { Performance, type PhaseOptions } from "./phases.js";
+import { type PhaseOptions, PhaseRunner } from "./phases.js";
 
 export interface WorkOptions {
   /** How many steps run at once; default 10. */
@@ -246,8 +248,8 @@ export class Worker {
       });
       return;
     }
-    const performance = new Performance(definition, attempt, this.#phaseOptions);
-    const perform = (): Promise<Report> => currentScope.run(attempt, () => performance.perform());
+    const runner = new PhaseRunner(definition, attempt, this.#phaseOptions);
+    const perform = (): Promise<Report> => currentScope.run(attempt, () => runner.perform());
     const { namespace } = this.#requester.environment.addresses;
     const performing = activeTracing()?.attempt(namespace, assignment, perform) ?? perform();
     void performing.then((report) => this.#end(attempt, report));
@@ -258,8 +260,8 @@ export class Worker {
     const { job, token } = report;
     attempt.end();
     this.#running.delete(token);
-    if (attempt.abortion !== "closing")
-      this.#workplace.outbox.add(attempt.abortion ? { type: "lost", job, token } : report);
+    if (attempt.abortCause !== "closing")
+      this.#workplace.outbox.add(attempt.abortCause ? { type: "lost", job, token } : report);
     if (this.#running.size > 0) return;
     this.#emptied?.resolve();
     this.#emptied = undefined;

@@ -1,7 +1,7 @@
 import { sleep } from "interlock-runtime";
 import { pino } from "pino";
 import { expect, onTestFinished, test } from "vitest";
-import { openLink } from "../../dist/runtime/connect.js";
+import { openLink } from "../../dist/runtime/link.js";
 import { openStorage } from "../../dist/runtime/nats/jetstream.js";
 import { SupervisorHost } from "../../dist/runtime/supervisor/host.js";
 import { resolveSettings } from "../../dist/runtime/supervisor/settings.js";

@@ -1,0 +1,72 @@
+/** The options that `connect`, `start`, `backup` and `restore` share. */
+
+import { type LevelWithSilent, type Logger, destination as logDestination, pino } from "pino";
+import { z } from "zod";
+import { subjectNameSchema } from "../machines/schemas/names.js";
+import { expecting, wholeNumber } from "../machines/schemas/validate.js";
+import type { Access } from "./nats/access.js";
+
+export const DEFAULT_DATA_DIR = ".interlock";
+
+export const DEFAULT_NAMESPACE = "default";
+
+export const LOG_LEVELS = [
+  "trace",
+  "debug",
+  "info",
+  "warn",
+  "error",
+  "fatal",
+  "silent",
+] as const satisfies LevelWithSilent[];
+
+export interface ConnectOptions extends Access {
+  /** URLs of an existing NATS server or cluster. */
+  servers?: string | string[];
+  /** Without `servers`: the folder of the embedded server. */
+  dataDir?: string;
+  namespace?: string;
+  /**
+   * Part of this connection's reply subjects, for NATS permissions to go by.
+   * Default: "client" for `connect`, and "supervisor" for `start`, `backup` and `restore`.
+   */
+  role?: string;
+  /** How long a request is repeated while no supervisor answers; default 30 s. */
+  requestTimeoutMs?: number;
+  /** Default: JSON lines on standard error, from `logLevel` (default "warn") up. */
+  logger?: Logger;
+  logLevel?: (typeof LOG_LEVELS)[number];
+}
+
+/** A wrong secret is not quoted. */
+const secret = z.string({ error: "expected text" }).optional();
+
+const path = z.string().min(1).optional();
+
+export const connectSchema = z.strictObject({
+  servers: z
+    .union(
+      [z.string().min(1), z.array(z.string().min(1)).min(1)],
+      expecting("a URL or a list of URLs"),
+    )
+    .optional(),
+  dataDir: path,
+  namespace: subjectNameSchema.optional(),
+  role: subjectNameSchema.optional(),
+  requestTimeoutMs: wholeNumber(1).optional(),
+  logger: z.unknown().optional(),
+  logLevel: z.enum(LOG_LEVELS).optional(),
+  token: secret,
+  user: secret,
+  password: secret,
+  credentialsFile: path,
+  tls: z
+    .union([z.boolean(), z.strictObject({ caFile: path, certFile: path, keyFile: path })])
+    .optional(),
+});
+
+export function loggerFor({ logger, logLevel = "warn" }: ConnectOptions): Logger {
+  return (
+    logger ?? pino({ name: "interlock", level: logLevel }, logDestination({ dest: 2, sync: true }))
+  );
+}
