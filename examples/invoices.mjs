@@ -19,11 +19,11 @@ const invoice = defineOperation({
   },
 });
 
-const queue = await start();
-await queue.work([invoice], { concurrency: 2 });
+const client = await start();
+await client.work([invoice], { concurrency: 2 });
 const orders = [...Array(20).fill("big"), "small", "small", "tiny"];
-await queue.submitMany(orders.map((customer) => invoice.job({ customer }, { tag: customer })));
-await queue.quiesce();
-await queue.close();
+await client.submitMany(orders.map((customer) => invoice.job({ customer }, { tag: customer })));
+await client.quiesce();
+await client.close();
 
 console.log(issued.join(" "));

@@ -19,17 +19,17 @@ const transfer = defineOperation({
   },
 });
 
-const queue = await start({ levels: ["account"] });
-await queue.work([transfer]);
+const client = await start({ levels: ["account"] });
+await client.work([transfer]);
 
 const names = Object.keys(balances);
 const pairs = names.flatMap((from) =>
   names.filter((to) => to !== from).map((to) => ({ from, to })),
 );
-await queue.submitMany(pairs.map((pair) => transfer.job({ ...pair, amount: 10 })));
-const overdraft = await queue.submit(transfer.job({ from: "ada", to: "ben", amount: 1_000 }));
+await client.submitMany(pairs.map((pair) => transfer.job({ ...pair, amount: 10 })));
+const overdraft = await client.submit(transfer.job({ from: "ada", to: "ben", amount: 1_000 }));
 await overdraft.result().catch((error) => console.log(error.message));
 
-await queue.quiesce();
-await queue.close();
+await client.quiesce();
+await client.close();
 console.log(balances);

@@ -1,6 +1,6 @@
 import type { Problem } from "./errors.js";
 import { MAX_JSON_DEPTH } from "./limits.js";
-import { under } from "./problems.js";
+import { refuse, under } from "./problems.js";
 
 export type Json = null | boolean | number | string | Json[] | { [key: string]: Json };
 
@@ -68,10 +68,28 @@ function notJson(what: string): Problem {
 /** UTF-8 spends at most this many bytes on one UTF-16 unit. */
 export const MAX_BYTES_PER_CHAR = 3;
 
+const UTF8 = new TextEncoder();
+
+export function bytesAsJson(value: unknown): number {
+  return UTF8.encode(JSON.stringify(value)).length;
+}
+
+/** Says so if JSON would change the value, or if it is larger than `limit` bytes. */
+export function findUnfit(value: unknown, limit: number, lead?: string): Problem | undefined {
+  return findNonJson(value) ?? findOversize(value, limit, lead);
+}
+
+/** Hands back a request, unless it would reach the supervisor as something else. */
+export function asJson<Body>(body: Body): Body {
+  const problem = findNonJson(body);
+  if (problem) throw refuse("invalid-request", [problem]);
+  return body;
+}
+
 /** Says so if the value, written as JSON, is larger than `limit` bytes. */
 export function findOversize(value: unknown, limit: number, lead = "is"): Problem | undefined {
   if (mostBytes(value) <= limit) return undefined;
-  const bytes = new TextEncoder().encode(JSON.stringify(value)).length;
+  const bytes = bytesAsJson(value);
   if (bytes <= limit) return undefined;
   return { path: [], message: `${lead} ${bytes} bytes as JSON; the limit is ${limit}` };
 }

@@ -9,6 +9,9 @@ export const MAX_JOB_BYTES = 512 * KIB;
 /** A result is one event too. */
 export const MAX_RESULT_BYTES = 512 * KIB;
 
+/** Leaves room in a failure's event for its message. */
+export const MAX_DETAILS_BYTES = MAX_RESULT_BYTES / 2;
+
 /** A snapshot holds all of a job's results, and travels in one reply. */
 export const MAX_JOB_RESULTS_BYTES = 16 * MIB;
 
@@ -62,6 +65,9 @@ export const MAX_LATER_JOBS_CHARS = 64 * KIB;
 /** Every rule may be tried on every job. */
 export const MAX_FILTERS = 1_000;
 
+/** A listing has all schedules in one reply. */
+export const MAX_SCHEDULES = 10_000;
+
 /** A pattern's automaton is built when its rule is added, which these keep to tens of milliseconds. */
 export const MAX_PATTERN_SIZE = 500;
 export const MAX_PATTERN_STEPS = 400_000;
@@ -74,3 +80,18 @@ export const MAX_DURATION_MS = 10 * 365 * 24 * 3_600_000;
 
 /** One page of a listing. */
 export const MAX_PAGE_SIZE = 10_000;
+
+/** More than any one process can serve. */
+export const MAX_SLOTS = 1_000_000;
+
+/** Every heartbeat lists its worker's operations. */
+export const MAX_OPERATIONS = 500;
+
+/** The name of an operation, a filter or a schedule, or a label: they are for people to read. */
+export const MAX_NAME_CHARS = 256;
+
+/** The id of a request or a holder. Ids are remembered by the hundred thousand. */
+export const MAX_ID_CHARS = 128;
+
+/** The reason for a cancel or a rejection, which may be written into a whole backlog. */
+export const MAX_REASON_CHARS = KIB;

@@ -1,7 +1,7 @@
 import type { Clock } from "./environment.js";
 
 /** Node runs a timer at once if it is set further ahead than this. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
+export const MAX_TIMER_MS = 2 ** 31 - 1;
 
 const dueSoon: (() => void)[] = [];
 

@@ -2,6 +2,7 @@
 
 import { type LevelWithSilent, type Logger, destination as logDestination, pino } from "pino";
 import { z } from "zod";
+import { InterlockError } from "../machines/errors.js";
 import { subjectNameSchema } from "../machines/schemas/names.js";
 import { expecting, wholeNumber } from "../machines/schemas/validate.js";
 import type { Access } from "./nats/access.js";
@@ -64,6 +65,23 @@ export const connectSchema = z.strictObject({
     .union([z.boolean(), z.strictObject({ caFile: path, certFile: path, keyFile: path })])
     .optional(),
 });
+
+/** JetStream keeps no more copies than this. */
+const MAX_REPLICAS = 5;
+
+export const replicasSchema = wholeNumber(1, MAX_REPLICAS).optional();
+
+/** How many servers keep each stream of a new namespace. */
+export function replicasOf({
+  servers,
+  replicas = 1,
+}: ConnectOptions & { replicas?: number }): number {
+  if (servers || replicas === 1) return replicas;
+  throw new InterlockError(
+    "invalid-option",
+    '"replicas" needs the "servers" of a JetStream cluster',
+  );
+}
 
 export function loggerFor({ logger, logLevel = "warn" }: ConnectOptions): Logger {
   return (

@@ -9,9 +9,16 @@ import { Client } from "./client/client.js";
 import type { Environment } from "./environment.js";
 import { openLink } from "./link.js";
 import { openStorage } from "./nats/jetstream.js";
-import { type ConnectOptions, connectSchema, loggerFor } from "./options.js";
+import {
+  type ConnectOptions,
+  connectSchema,
+  loggerFor,
+  replicasOf,
+  replicasSchema,
+} from "./options.js";
 import { diskRoom } from "./server/disk.js";
 import { startServer } from "./server/embedded.js";
+import { MAX_PORT } from "./server/loopback.js";
 import { SupervisorHost } from "./supervisor/host.js";
 import { resolveSettings, type SupervisorSettings, settingsSchema } from "./supervisor/settings.js";
 
@@ -60,9 +67,9 @@ export class Runtime extends Client {
 
 const startSchema = connectSchema.extend({
   ...settingsSchema.shape,
-  port: wholeNumber(0, 65_535).optional(),
+  port: wholeNumber(0, MAX_PORT).optional(),
   sync: z.enum(["always", "relaxed"]).optional(),
-  replicas: wholeNumber(1, 5).optional(),
+  replicas: replicasSchema,
 });
 
 /**
@@ -71,11 +78,10 @@ const startSchema = connectSchema.extend({
  */
 export async function start(options: StartOptions = {}): Promise<Runtime> {
   validate(startSchema, options, "invalid-option");
-  const { servers, port, sync, replicas = 1 } = options;
-  if (servers ? port !== undefined || sync !== undefined : replicas > 1) {
-    const message = servers
-      ? '"port" and "sync" are for the embedded server, and cannot go with "servers"'
-      : '"replicas" needs the "servers" of a JetStream cluster';
+  const { servers, port, sync } = options;
+  const replicas = replicasOf(options);
+  if (servers && (port !== undefined || sync !== undefined)) {
+    const message = '"port" and "sync" are for the embedded server, and cannot go with "servers"';
     throw new InterlockError("invalid-option", message);
   }
   const logger = loggerFor(options);

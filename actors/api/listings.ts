@@ -1,13 +1,12 @@
 import type { TagLine } from "../../machines/scheduling/turns.js";
 import type { Answers, QueueStatus, TagDump } from "../../machines/schemas/answers.js";
 import type { RequestOf } from "../../machines/schemas/requests.js";
+import { DEFAULT_PAGE_SIZE } from "../../machines/schemas/requests.js";
 import { type JobRecord, stepsOf } from "../../machines/state/job-record.js";
 import { pickFields, snapshotOf } from "../../machines/state/job-snapshot.js";
 import type { Records } from "../../machines/state/records.js";
 import type { Ticket } from "../jobs/ticket.js";
 import type { Parts } from "../parts.js";
-
-const DEFAULT_PAGE_SIZE = 100;
 
 /** One page looks at no more ids than this, and stops at this size, so that it stalls nothing. */
 const IDS_PER_PAGE = 50_000;

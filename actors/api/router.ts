@@ -1,7 +1,6 @@
 import { InterlockError, messageOf } from "../../machines/errors.js";
-import { MAX_SUBMISSION_BYTES } from "../../machines/limits.js";
 import { subjectNameSchema } from "../../machines/schemas/names.js";
-import { type Method, requestSchemas } from "../../machines/schemas/requests.js";
+import { checkRequestSize, type Method, requestSchemas } from "../../machines/schemas/requests.js";
 import { validate } from "../../machines/schemas/validate.js";
 import { heartbeatSchema, leaveSchema, reportsSchema } from "../../machines/schemas/worker.js";
 import { quote, unknownName } from "../../machines/wording.js";
@@ -163,12 +162,7 @@ export class Router {
 
 /** An empty body counts as `{}`. */
 export function parseBody(data: Uint8Array): Body {
-  if (data.length > MAX_SUBMISSION_BYTES) {
-    throw new InterlockError(
-      "limit-exceeded",
-      `the request is ${data.length} bytes; the limit is ${MAX_SUBMISSION_BYTES}`,
-    );
-  }
+  checkRequestSize(data);
   let body: unknown;
   try {
     body = data.length === 0 ? {} : JSON.parse(UTF8.decode(data));

@@ -3,6 +3,7 @@ import { InterlockError } from "../../machines/errors.js";
 import type { RequestOf } from "../../machines/schemas/requests.js";
 import type { JobRecord } from "../../machines/state/job-record.js";
 import type { Parts } from "../parts.js";
+import { checkEnded } from "./jobs.js";
 
 /** When finished jobs leave the supervisor's memory by themselves. `Infinity` turns a bound off. */
 export interface ArchivePolicy {
@@ -64,12 +65,7 @@ export class Archiving {
       : this.finished.flatMap((job) =>
           job && records.jobs.has(job.id) && (job.endedAt ?? 0) <= cutoff ? [job] : [],
         );
-    const unfinished = chosen.find((job) => !hasEnded(job.status));
-    if (unfinished)
-      throw new InterlockError(
-        "job-unfinished",
-        `job ${unfinished.id} has not ended; it is ${unfinished.status}`,
-      );
+    chosen.forEach(checkEnded);
     for (const job of chosen) this.requested.add(job);
     return chosen.length;
   }

@@ -1,7 +1,7 @@
 import { InterlockError } from "../../machines/errors.js";
 import { bucketsOf, compileRule, RuleBook } from "../../machines/filtering/rules.js";
-import { findNonJson, findOversize } from "../../machines/json.js";
-import { MAX_FILTERS, MAX_JOB_BYTES } from "../../machines/limits.js";
+import { findUnfit } from "../../machines/json.js";
+import { MAX_FILTERS, MAX_JOB_BYTES, MAX_REASON_CHARS } from "../../machines/limits.js";
 import { refuse, under } from "../../machines/problems.js";
 import type { Gate } from "../../machines/scheduling/gated-queue.js";
 import type { FilterAction, FilterRule, FilterSpec } from "../../machines/schemas/filter.js";
@@ -61,7 +61,7 @@ export class Filters {
   /** Adds a rule, or replaces the one with its id. Either way it gets a new watermark. */
   set(spec: FilterSpec, mayReplace: boolean): FilterRule {
     const { records, decisions } = this.parts;
-    const unfit = findNonJson(spec) ?? findOversize(spec, MAX_JOB_BYTES);
+    const unfit = findUnfit(spec, MAX_JOB_BYTES);
     if (unfit) throw refuse("invalid-request", [under(["rule"], unfit)]);
     const rule: FilterRule = {
       id: spec.id ?? `f${decisions.nextSeq}`,
@@ -101,10 +101,8 @@ export class Filters {
     const rule = this.rejects ? this.book.ruleFor(job) : undefined;
     if (rule?.action !== "REJECT") return undefined;
     const why = rule.reason.map(({ text }) => ` (${text})`).join("");
-    return {
-      signal: "cancel",
-      error: { kind: "rejected", message: `rejected by filter "${rule.id}"${why}`.slice(0, 1024) },
-    };
+    const message = `rejected by filter "${rule.id}"${why}`.slice(0, MAX_REASON_CHARS);
+    return { signal: "cancel", error: { kind: "rejected", message } };
   }
 
   gatesFor(job: JobRecord): FilterGate[] {

@@ -141,6 +141,10 @@ export class Jobs {
     { kill, unlessRunning, graceMs, reason }: Omit<RequestOf<"job.cancel">, "job">,
   ): JobStatus {
     const { attempts, decisions, scheduler } = this.parts;
+    if (graceMs !== undefined && !kill) {
+      const message = 'a grace goes with "kill"; without it, a cancel waits for the handler';
+      throw new InterlockError("invalid-request", message);
+    }
     const ticket = this.unfinished(job);
     const error: Failure = { kind: "canceled", message: reason ?? "canceled by request" };
     if (unlessRunning && job.status === "running")
@@ -203,6 +207,12 @@ export class Jobs {
     archiving.jobEnded(ticket.job);
     dependencies.jobEnded(ticket);
   }
+}
+
+/** Refuses a request that is only for jobs that have ended. */
+export function checkEnded({ id, status }: JobRecord): void {
+  if (!hasEnded(status))
+    throw new InterlockError("job-unfinished", `job ${id} has not ended; it is ${status}`);
 }
 
 function coalesceKey({ spec }: JobRecord): string | undefined {

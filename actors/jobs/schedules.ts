@@ -1,5 +1,6 @@
 import { Cron } from "croner";
 import { InterlockError, messageOf, type Problem } from "../../machines/errors.js";
+import { MAX_SCHEDULES } from "../../machines/limits.js";
 import { refuse, under } from "../../machines/problems.js";
 import { checkJob, type JobSpec } from "../../machines/schemas/job.js";
 import type { Schedule, ScheduleSpec } from "../../machines/schemas/schedule.js";
@@ -31,6 +32,10 @@ export class Schedules {
         "invalid-job",
         problems.map((problem) => under(["job"], problem)),
       );
+    if (records.schedules.size >= MAX_SCHEDULES && !records.schedules.has(spec.name)) {
+      const message = `there are ${MAX_SCHEDULES} schedules, which is the limit`;
+      throw new InterlockError("limit-exceeded", message);
+    }
     const schedule = {
       ...spec,
       nextAt: nextRun(spec, decisions.now),

@@ -1,4 +1,3 @@
-import { hasEnded } from "../../machines/charts/job.js";
 import {
   type ErrorCode,
   InterlockError,
@@ -24,6 +23,7 @@ import {
 import { clip } from "../../machines/wording.js";
 import type { Parts } from "../parts.js";
 import type { Recalled } from "./jobs.js";
+import { checkEnded } from "./jobs.js";
 
 /** What becomes of one submitted job. An id without a spec is an earlier job with the same key. */
 type Verdict = { id: number; spec?: JobSpec } | { code: ErrorCode; problems: Problem[] };
@@ -108,11 +108,7 @@ export class Submissions {
 
   /** Submits the steps that an ended job did not finish, as a new job: a job ends only once. */
   retry(job: JobRecord): number {
-    if (!hasEnded(job.status))
-      throw new InterlockError(
-        "job-unfinished",
-        `job ${job.id} has not ended; it is ${job.status}`,
-      );
+    checkEnded(job);
     if (job.status === "success")
       throw new InterlockError(
         "job-finished",

@@ -1,5 +1,5 @@
 import { InterlockError } from "../../machines/errors.js";
-import { findNonJson, findOversize } from "../../machines/json.js";
+import { bytesAsJson, findUnfit } from "../../machines/json.js";
 import { MAX_ALL_VALUES_BYTES, MAX_VALUE_BYTES } from "../../machines/limits.js";
 import { coversSet, type LockSet, lockSet } from "../../machines/locking/lock-set.js";
 import { refuse, under } from "../../machines/problems.js";
@@ -7,8 +7,6 @@ import type { Answers } from "../../machines/schemas/answers.js";
 import { keyOf, type LockValue } from "../../machines/schemas/values.js";
 import type { Parts } from "../parts.js";
 import { levelIndex } from "./views.js";
-
-const UTF8 = new TextEncoder();
 
 /** The values that locks guard. A reader that keeps a copy is sent only what has changed. */
 export class Values {
@@ -62,7 +60,7 @@ export class Values {
   private check(change: LockValue, index: number, held: LockSet | "everything"): void {
     const { level, name } = change;
     levelIndex(level, this.parts);
-    const unfit = findNonJson(change) ?? findOversize(change, MAX_VALUE_BYTES);
+    const unfit = findUnfit(change, MAX_VALUE_BYTES);
     if (unfit) throw refuse("limit-exceeded", [under(["values", index], unfit)]);
     const needed = lockSet({ [level]: name === undefined ? "all" : [name] });
     if (held === "everything" || coversSet(held, needed)) return;
@@ -75,5 +73,5 @@ export class Values {
 }
 
 function sizeOf(stored: LockValue | undefined): number {
-  return stored && stored.value !== null ? UTF8.encode(JSON.stringify(stored)).length : 0;
+  return stored && stored.value !== null ? bytesAsJson(stored) : 0;
 }

@@ -1,6 +1,6 @@
 import { InterlockError } from "../../machines/errors.js";
-import { findNonJson, findOversize } from "../../machines/json.js";
-import { MAX_JOB_BYTES, MAX_RESULT_BYTES } from "../../machines/limits.js";
+import { findOversize, findUnfit } from "../../machines/json.js";
+import { MAX_DETAILS_BYTES, MAX_JOB_BYTES, MAX_RESULT_BYTES } from "../../machines/limits.js";
 import { coversSet, lockSet, toLocks } from "../../machines/locking/lock-set.js";
 import { formatProblem, under } from "../../machines/problems.js";
 import { checkLockRequest } from "../../machines/schemas/job.js";
@@ -17,9 +17,6 @@ import type { Parts } from "../parts.js";
 import { findExcess } from "./results.js";
 
 type ReportOf<Type> = Extract<Report, { type: Type }>;
-
-/** Leaves room in a failure's event for its message. */
-const MAX_DETAILS_BYTES = MAX_RESULT_BYTES / 2;
 
 /** Applies what a worker reports. Reports of an attempt that is over or fenced change nothing. */
 export function applyReports(worker: string, reports: Report[], parts: Parts): ReportsAnswer {
@@ -69,9 +66,7 @@ function apply(ticket: Ticket, report: Report, parts: Parts): void {
       break;
     case "failure": {
       const { kind, message, details } = report.error;
-      const fits =
-        details !== undefined &&
-        !(findNonJson(details) ?? findOversize(details, MAX_DETAILS_BYTES));
+      const fits = details !== undefined && !findUnfit(details, MAX_DETAILS_BYTES);
       attempts.fail(
         ticket,
         { kind, message: clip(message), details: fits ? details : undefined },
@@ -104,8 +99,7 @@ function succeed(
 ): void {
   const { decisions, attempts, jobs, scheduler, submissions } = parts;
   const { job } = ticket;
-  const unfit =
-    findNonJson(result) ?? findOversize(result, MAX_RESULT_BYTES) ?? findExcess(job, result);
+  const unfit = findUnfit(result, MAX_RESULT_BYTES) ?? findExcess(job, result);
   if (unfit) {
     attempts.fail(
       ticket,

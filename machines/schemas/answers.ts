@@ -108,7 +108,8 @@ export type WhyLink = OwnerName &
     | { cause: "lock"; lock: LockName; mode: ClaimMode; by?: LockUser & { holds: boolean } }
     | { cause: "slot"; op: string; maxRunning?: number }
     | { cause: "worker"; op: string }
-    | { cause: "running"; worker: string /** Why it has been told to stop. */; stopping?: string }
+    /** `stopping` is why it has been told to stop. */
+    | { cause: "running"; worker: string; stopping?: string }
     | { cause: "holding"; label?: string; host: string; pid: number }
     | { cause: "ended"; status: EndStatus }
   );

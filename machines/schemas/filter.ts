@@ -2,6 +2,7 @@ import { z } from "zod";
 import type { Query } from "../filtering/query.js";
 import { MAX_DURATION_MS } from "../limits.js";
 import { type Reason, type ReasonSpec, reasonSchema } from "./job.js";
+import { nameSchema } from "./names.js";
 import { expecting, wholeNumber } from "./validate.js";
 
 const PREDICATE_KINDS = ["jobid", "op", "reason", "tag"] as const;
@@ -36,10 +37,8 @@ export interface FilterRule {
   reason: Reason[];
 }
 
-export const filterIdSchema = z.string().min(1).max(256);
-
 export const filterSchema = z.strictObject({
-  id: filterIdSchema.optional(),
+  id: nameSchema.optional(),
   priority: wholeNumber(0).optional(),
   // An expression is checked by compiling it, which gives better messages than a schema.
   predicates: z.array(z.tuple([z.enum(PREDICATE_KINDS), z.custom<Query>()])).optional(),

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { END_STATUSES, type EndStatus } from "../charts/job.js";
 import type { Problem } from "../errors.js";
-import { findNonJson, findOversize } from "../json.js";
+import { findUnfit } from "../json.js";
 import {
   MAX_DEPENDENCIES,
   MAX_DURATION_MS,
@@ -12,6 +12,7 @@ import {
 import { countLocks, countNames, coversSet, lockSet } from "../locking/lock-set.js";
 import { under } from "../problems.js";
 import { findUnknownLevels, type Locks, locksSchema, outOfOrder } from "./locks.js";
+import { nameSchema } from "./names.js";
 import { expecting, findProblems, wholeNumber } from "./validate.js";
 
 /** One entry of a reason trail. */
@@ -82,7 +83,6 @@ export interface JobSpec extends JobOptions {
 export const prioritySchema = wholeNumber(-20, 19);
 export const durationSchema = wholeNumber(0, MAX_DURATION_MS);
 export const jobIdSchema = wholeNumber(1);
-export const operationNameSchema = z.string().min(1).max(256);
 
 export const reasonSchema = z.union(
   [
@@ -95,7 +95,7 @@ export const reasonSchema = z.union(
 const dependencyId = z.int(expecting("a job's id, or −1 for the job just before"));
 
 const stepSchema = z.strictObject({
-  op: operationNameSchema,
+  op: nameSchema,
   args: z.unknown().optional(),
   locks: locksSchema.optional(),
   priority: prioritySchema.optional(),
@@ -104,7 +104,7 @@ const stepSchema = z.strictObject({
 });
 
 export const jobSchema = stepSchema.extend({
-  op: operationNameSchema.optional(),
+  op: nameSchema.optional(),
   steps: z.array(stepSchema).min(1).max(MAX_STEPS).optional(),
   tag: z.string().optional(),
   exclusive: z.boolean().optional(),
@@ -154,7 +154,7 @@ export function checkJob(value: unknown, levels?: readonly string[]): Problem[] 
     const unknown = hasLocks ? findUnknownLevels(job.locks, levels) : [];
     return [...problems, ...unknown.map((problem) => under(["locks"], problem))];
   }
-  const unfit = findNonJson(job) ?? findOversize(job, MAX_JOB_BYTES, "the job is");
+  const unfit = findUnfit(job, MAX_JOB_BYTES, "the job is");
   if (unfit) problems.push(unfit);
   if (levels && (job.locks || job.steps)) problems.push(...checkLocks(job, levels));
   return problems;

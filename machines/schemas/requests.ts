@@ -2,12 +2,18 @@
 
 import { z } from "zod";
 import { JOB_STATUSES } from "../charts/job.js";
-import { MAX_PAGE_SIZE, MAX_SUBMISSION_JOBS } from "../limits.js";
+import { InterlockError } from "../errors.js";
+import {
+  MAX_PAGE_SIZE,
+  MAX_REASON_CHARS,
+  MAX_SUBMISSION_BYTES,
+  MAX_SUBMISSION_JOBS,
+} from "../limits.js";
 import { SNAPSHOT_FIELDS } from "../state/job-snapshot.js";
-import { filterIdSchema, filterSchema } from "./filter.js";
+import { filterSchema } from "./filter.js";
 import { durationSchema, jobIdSchema, prioritySchema } from "./job.js";
 import { locksSchema, namesSchema } from "./locks.js";
-import { subjectNameSchema } from "./names.js";
+import { idSchema, labelSchema, nameSchema, subjectNameSchema } from "./names.js";
 import { scheduleSchema } from "./schedule.js";
 import { wholeNumber } from "./validate.js";
 import { lockValueSchema } from "./values.js";
@@ -16,7 +22,17 @@ import { processSchema, slotsSchema } from "./worker.js";
 /** The supervisor holds a waiting request at most this long, so that silence means trouble. */
 export const LONG_POLL_MS = 5_000;
 
-const requestId = z.string().min(1).max(128);
+/** How many rows a listing has if the request does not say. */
+export const DEFAULT_PAGE_SIZE = 100;
+
+/** Both ends refuse a request that is too large: the sender, to spare the server. */
+export function checkRequestSize({ length }: Uint8Array): void {
+  if (length <= MAX_SUBMISSION_BYTES) return;
+  const message = `the request is ${length} bytes; the limit is ${MAX_SUBMISSION_BYTES}`;
+  throw new InterlockError("limit-exceeded", message);
+}
+
+const requestId = idSchema;
 /** A request that changes something has one effect however often it is sent with the same id. */
 const once = { requestId: requestId.optional() };
 const job = jobIdSchema;
@@ -26,7 +42,7 @@ const cancel = {
   kill: z.boolean().optional(),
   unlessRunning: z.boolean().optional(),
   graceMs: durationSchema.optional(),
-  reason: z.string().max(1024).optional(),
+  reason: z.string().max(MAX_REASON_CHARS).optional(),
   ...once,
 };
 
@@ -35,13 +51,13 @@ const setAnew = z.number().nullable().optional();
 const listedFilter = filterSchema.required({ id: true }).extend({ watermark: setAnew });
 const listedSchedule = scheduleSchema.extend({ nextAt: setAnew, lastJob: setAnew });
 
-const holder = z.string().min(1).max(128);
+const holder = idSchema;
 const asking = {
   holder,
   requestId,
   /** For a holder without a job: the client whose heartbeats keep it alive. */
   session: z.strictObject({ id: subjectNameSchema, process: processSchema }).optional(),
-  label: z.string().max(256).optional(),
+  label: labelSchema.optional(),
   timeoutMs: durationSchema.optional(),
   priority: prioritySchema.optional(),
 };
@@ -59,7 +75,7 @@ export const requestSchemas = {
     status: z.array(z.enum(JOB_STATUSES)).optional(),
     tag: z.string().optional(),
     op: z.string().optional(),
-    search: z.string().max(256).optional(),
+    search: labelSchema.optional(),
     ids: z.array(job).max(MAX_PAGE_SIZE).optional(),
     olderThanMs: durationSchema.optional(),
     newerThanMs: durationSchema.optional(),
@@ -78,7 +94,7 @@ export const requestSchemas = {
     afterLog: wholeNumber(0).optional(),
     timeoutMs: durationSchema.optional(),
   }),
-  "job.watch": z.strictObject({ inbox: z.string().max(256), jobs: z.array(job) }),
+  "job.watch": z.strictObject({ inbox: labelSchema, jobs: z.array(job) }),
   "job.cancel": z.strictObject({ job, ...cancel }),
   "job.priority": z.strictObject({ job, priority: prioritySchema, ...once }),
   "job.retry": z.strictObject({ job, ...once }),
@@ -98,7 +114,7 @@ export const requestSchemas = {
   "filter.list": nothing,
   "filter.add": z.strictObject({ rule: filterSchema, ...once }),
   "filter.replace": z.strictObject({ rule: listedFilter, ...once }),
-  "filter.remove": z.strictObject({ id: filterIdSchema, ...once }),
+  "filter.remove": z.strictObject({ id: nameSchema, ...once }),
   "schedule.list": nothing,
   "schedule.set": z.strictObject({ schedule: listedSchedule, ...once }),
   "schedule.remove": z.strictObject({ name: z.string(), ...once }),
@@ -128,7 +144,8 @@ export const requestSchemas = {
   "holder.release": z.strictObject({
     holder,
     grant: requestId,
-    /** Also ends what child processes left behind. */ last: z.boolean().optional(),
+    /** Also ends what child processes left behind. */
+    last: z.boolean().optional(),
   }),
   "holder.narrow": z.strictObject({
     holder,

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import type { JobSpec } from "./job.js";
+import { labelSchema, nameSchema } from "./names.js";
 
 export interface ScheduleSpec {
   /** Setting a schedule with the same name replaces it. */
@@ -22,9 +23,9 @@ export interface Schedule extends ScheduleSpec {
 }
 
 export const scheduleSchema = z.strictObject({
-  name: z.string().min(1).max(256),
-  cron: z.string().min(1).max(256),
-  timeZone: z.string().max(256).optional(),
+  name: nameSchema,
+  cron: nameSchema,
+  timeZone: labelSchema.optional(),
   job: z.custom<JobSpec>(),
   missed: z.enum(["run-once", "skip"]).optional(),
   overlap: z.enum(["skip", "allow"]).optional(),

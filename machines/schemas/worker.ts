@@ -1,18 +1,15 @@
 /** What passes between workers and the supervisor. `docs/protocol.md` tells the story. */
 
 import { z } from "zod";
-import { MAX_FOLLOW_UPS, MAX_TEXT_CHARS } from "../limits.js";
+import { MAX_FOLLOW_UPS, MAX_OPERATIONS, MAX_SLOTS, MAX_TEXT_CHARS } from "../limits.js";
 import { type Failure, STEP_FAILURE_KINDS } from "../state/job-record.js";
-import { durationSchema, jobIdSchema, operationNameSchema, type TraceContext } from "./job.js";
+import { durationSchema, jobIdSchema, type TraceContext } from "./job.js";
 import { type Locks, locksSchema } from "./locks.js";
+import { labelSchema, nameSchema } from "./names.js";
 import { wholeNumber } from "./validate.js";
 
-/** More than any one process can serve. */
-export const MAX_SLOTS = 1_000_000;
-const MAX_OPERATIONS = 500;
-
 export const slotsSchema = wholeNumber(0, MAX_SLOTS);
-const operationsSchema = z.array(operationNameSchema).max(MAX_OPERATIONS);
+const operationsSchema = z.array(nameSchema).max(MAX_OPERATIONS);
 const textSchema = z.string().max(MAX_TEXT_CHARS);
 
 export interface ProcessIdentity {
@@ -23,9 +20,9 @@ export interface ProcessIdentity {
 }
 
 export const processSchema = z.strictObject({
-  host: z.string().max(256),
+  host: labelSchema,
   pid: wholeNumber(0),
-  scope: z.string().max(256).optional(),
+  scope: labelSchema.optional(),
 }) satisfies z.ZodType<ProcessIdentity>;
 
 export interface WorkerOffer {

@@ -23,8 +23,8 @@ export type OwnerName = { job: number } | { holder: string };
 export type Interruption =
   "failure" | "worker-lost" | "handed-back" | "needs-locks" | "deferred" | "post-hooks-ran";
 
-type JobChange = { job: number } & (
-  | { type: "job.queued" /** Only on submission. */; spec?: JobSpec }
+type JobChange = { job: number } /** It has `spec` only on submission. */ & (
+  | { type: "job.queued"; spec?: JobSpec }
   | { type: "job.waiting" }
   /** With `worker`, an attempt begins. Without, one that waited for locks goes on. */
   | { type: "job.running"; step: number; worker?: string; waited?: Waits }
@@ -57,7 +57,8 @@ type JobChange = { job: number } & (
 );
 
 type OtherChange =
-  | { type: `worker.${WorkerState}`; worker: string /** Only on joining. */; offer?: WorkerOffer }
+  /** It has `offer` only on joining. */
+  | { type: `worker.${WorkerState}`; worker: string; offer?: WorkerOffer }
   | { type: "slots.changed"; worker: string; slots: number }
   | ({ type: `lock.${LockState}`; signal: LockSignal } & LockName & OwnerName)
   | { type: "holder.changed"; holder: HolderRecord }

@@ -1,11 +1,17 @@
 import { randomUUID } from "node:crypto";
 import { InterlockError } from "../../machines/errors.js";
-import { validate, wholeNumber } from "../../machines/schemas/validate.js";
+import { validate } from "../../machines/schemas/validate.js";
 import { pause, systemClock } from "../clock.js";
 import { ignore } from "../deferred.js";
 import { decode, encode } from "../encoding.js";
 import { openStorage, removeStorage } from "../nats/jetstream.js";
-import { type ConnectOptions, connectSchema, DEFAULT_NAMESPACE } from "../options.js";
+import {
+  type ConnectOptions,
+  connectSchema,
+  DEFAULT_NAMESPACE,
+  replicasOf,
+  replicasSchema,
+} from "../options.js";
 import { type Manifest, RESTORING_HEADER } from "../storage/checkpoints.js";
 import { THIS_FORMAT } from "../storage/format.js";
 import { type Entry, RETRY_MS, type Storage, type Stream } from "../storage/stream.js";
@@ -22,7 +28,7 @@ export interface RestoreSummary extends BackupSummary {
   restoredTo: string;
 }
 
-const restoreSchema = connectSchema.extend({ replicas: wholeNumber(1, 5).optional() });
+const restoreSchema = connectSchema.extend({ replicas: replicasSchema });
 
 /** Outlasts a JetStream election, or a restart of the server. */
 const APPEND_PATIENCE_MS = 30_000;
@@ -37,12 +43,8 @@ const MARK_POSITION = 1;
  */
 export async function restore(file: string, options: RestoreOptions = {}): Promise<RestoreSummary> {
   validate(restoreSchema, options, "invalid-option");
-  const { servers, namespace = DEFAULT_NAMESPACE, replicas = 1 } = options;
-  if (!servers && replicas > 1)
-    throw new InterlockError(
-      "invalid-option",
-      '"replicas" needs the "servers" of a JetStream cluster',
-    );
+  const { namespace = DEFAULT_NAMESPACE } = options;
+  const replicas = replicasOf(options);
   await readBackup(file);
   return withServer(options, async (connection) => {
     let storage = await openStorage(connection, { namespace, replicas });

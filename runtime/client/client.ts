@@ -1,7 +1,8 @@
 import { type Observable, ReplaySubject } from "rxjs";
 import type { SupervisorSnapshot } from "../../machines/schemas/answers.js";
 import type { Locks } from "../../machines/schemas/locks.js";
-import { LONG_POLL_MS } from "../../machines/schemas/requests.js";
+import { LONG_POLL_MS, readEventsSchema } from "../../machines/schemas/requests.js";
+import { validate } from "../../machines/schemas/validate.js";
 import type { InterlockEvent } from "../../machines/state/events.js";
 import { pause, waitAtMost } from "../clock.js";
 import { decode, encode } from "../encoding.js";
@@ -39,6 +40,8 @@ export type JobHandles<Jobs extends readonly Job[]> = {
 
 /** How long supervisors have to answer a roll call: nobody knows how many there are. */
 const ROLL_CALL_MS = { active: 2_000, standbys: 200 };
+
+const eventOptionsSchema = readEventsSchema.pick({ after: true });
 
 /** A connection to one namespace: to submit jobs, run them, hold locks, watch and steer. */
 export class Client {
@@ -127,7 +130,8 @@ export class Client {
   }
 
   /** Every event after `after`, then live ones; without `after`, only live ones. Completes on `close`. */
-  events({ after }: { after?: number } = {}): Observable<InterlockEvent> {
+  events(options: { after?: number } = {}): Observable<InterlockEvent> {
+    const { after } = validate(eventOptionsSchema, options, "invalid-option");
     return eventStream(this.#requester, after, this.#closing);
   }
 

@@ -99,8 +99,8 @@ export class JobHandle<Result = unknown> {
   }
 
   /** The log entries whose serial is above `after`. */
-  log({ after }: { after?: number } = {}): Promise<LogEntry[]> {
-    return this.#services.requester.call("job.log", { job: this.id, after });
+  log(options: { after?: number } = {}): Promise<LogEntry[]> {
+    return this.#services.requester.call("job.log", { ...options, job: this.id });
   }
 
   /** Gives `canceled`, or `canceling` for a running job. Rejects if the job has ended. */
@@ -124,13 +124,13 @@ export class JobHandle<Result = unknown> {
   async waitForChange({
     fields = ["status"],
     previous,
-    afterLog,
     timeoutMs = Infinity,
+    ...others
   }: ChangeQuery = {}): Promise<JobChanges> {
     const { requester } = this.#services;
     const { clock } = requester.environment;
     const until = clock.elapsed() + timeoutMs;
-    const query = { job: this.id, fields, afterLog };
+    const query = { ...others, job: this.id, fields };
     const known =
       previous ?? (await requester.call("job.changes", { ...query, timeoutMs: 0 })).fields;
     for (;;) {

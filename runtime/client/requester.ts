@@ -1,7 +1,7 @@
 import { InterlockError } from "../../machines/errors.js";
-import { MAX_SUBMISSION_BYTES } from "../../machines/limits.js";
 import type { Answers, Reply } from "../../machines/schemas/answers.js";
 import type { Method, RequestOf } from "../../machines/schemas/requests.js";
+import { checkRequestSize } from "../../machines/schemas/requests.js";
 import { decode, encode } from "../encoding.js";
 import type { Cancel, Environment, Message } from "../environment.js";
 
@@ -101,12 +101,7 @@ export class Requester {
       if (this.refusal) throw this.refusal;
       signal?.throwIfAborted();
       const data = body instanceof Uint8Array ? body : encode(body);
-      if (data.length > MAX_SUBMISSION_BYTES) {
-        throw new InterlockError(
-          "limit-exceeded",
-          `the request is ${data.length} bytes; the limit is ${MAX_SUBMISSION_BYTES}`,
-        );
-      }
+      checkRequestSize(data);
       const replyTo = `${this.inbox}.reply.${(++this.count).toString(36)}`;
       const extraMs = data.length / BYTES_PER_EXTRA_MS;
       const abort = (): void => open.settle(signal?.reason);

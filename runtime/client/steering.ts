@@ -1,12 +1,11 @@
 /** The parts of the client that look at the queue and steer it. */
 
 import type { JobStatus } from "../../machines/charts/job.js";
-import { findNonJson } from "../../machines/json.js";
+import { asJson } from "../../machines/json.js";
 import { MAX_PAGE_SIZE } from "../../machines/limits.js";
-import { refuse } from "../../machines/problems.js";
 import type { Answers, QueueStatus, WorkerSnapshot } from "../../machines/schemas/answers.js";
 import type { FilterRule, FilterSpec } from "../../machines/schemas/filter.js";
-import { LONG_POLL_MS } from "../../machines/schemas/requests.js";
+import { DEFAULT_PAGE_SIZE, LONG_POLL_MS } from "../../machines/schemas/requests.js";
 import type { Schedule, ScheduleSpec } from "../../machines/schemas/schedule.js";
 import type { JobSnapshot, SnapshotField } from "../../machines/state/job-snapshot.js";
 import type { Requester } from "./requester.js";
@@ -83,7 +82,10 @@ export interface WorkersApi {
 
 export function jobsApi(requester: Requester): JobsApi {
   return {
-    async list<Field extends SnapshotField>({ limit = 100, ...query }: JobQuery<Field> = {}) {
+    async list<Field extends SnapshotField>({
+      limit = DEFAULT_PAGE_SIZE,
+      ...query
+    }: JobQuery<Field> = {}) {
       const page: JobPage<Field> = { jobs: [], next: query.after ?? null };
       // The supervisor answers in short slices, so that a search never stalls it.
       do {
@@ -142,11 +144,4 @@ export function workersApi(requester: Requester): WorkersApi {
       void (await requester.change("worker.resize", { worker, slots })),
     stop: async (worker) => void (await requester.change("worker.stop", { worker })),
   };
-}
-
-/** Refuses a request that would reach the supervisor as something else. */
-function asJson<Body>(body: Body): Body {
-  const problem = findNonJson(body);
-  if (problem) throw refuse("invalid-request", [problem]);
-  return body;
 }

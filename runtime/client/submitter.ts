@@ -2,7 +2,9 @@ import { InterlockError, type Refusal } from "../../machines/errors.js";
 import { findNonJson, MAX_BYTES_PER_CHAR } from "../../machines/json.js";
 import { MAX_JOB_BYTES, MAX_SUBMISSION_JOBS } from "../../machines/limits.js";
 import { refuse, under } from "../../machines/problems.js";
-import { checkJob, type JobSpec } from "../../machines/schemas/job.js";
+import { checkJob, type JobSpec, jobSchema } from "../../machines/schemas/job.js";
+import { requestSchemas } from "../../machines/schemas/requests.js";
+import { validate } from "../../machines/schemas/validate.js";
 import { quote } from "../../machines/wording.js";
 import { Deferred, ignore } from "../deferred.js";
 import { bytesOf } from "../encoding.js";
@@ -14,6 +16,8 @@ export interface SubmitOptions {
   /** Submitting again with the same id, from any client, gives the first submission's jobs. */
   requestId?: string;
 }
+
+const optionsSchema = requestSchemas.submit.pick({ overrideDrain: true, requestId: true });
 
 /** Single submissions are gathered into requests of about this size. */
 const GATHERED_BYTES = 2 * MAX_JOB_BYTES;
@@ -39,6 +43,7 @@ export class Submitter {
   constructor(private readonly requester: Requester) {}
 
   submit(job: JobSpec, options: SubmitOptions): Promise<number[]> {
+    checkOptions(options);
     if (findNonJson(job)) throw refuse("invalid-job", checkJob(job));
     const text = JSON.stringify(job);
     const isSingle = !options.overrideDrain && options.requestId === undefined;
@@ -46,6 +51,7 @@ export class Submitter {
   }
 
   submitMany(jobs: readonly JobSpec[], options: SubmitOptions): Promise<number[]> {
+    checkOptions(options);
     if (!Array.isArray(jobs))
       throw new InterlockError("invalid-job", `expected a list of jobs, got ${quote(jobs)}`);
     if (jobs.length > MAX_SUBMISSION_JOBS) {
@@ -132,4 +138,14 @@ export class Submitter {
       else group[index]?.ids.reject(InterlockError.from(outcome));
     });
   }
+}
+
+/** A tag or a lock that was put here by mistake must not be dropped without a word. */
+function checkOptions(options: SubmitOptions): void {
+  for (const field in options) {
+    if (!Object.hasOwn(jobSchema.shape, field)) continue;
+    const message = `"${field}" belongs in the job, as in operation.job(args, { ${field}: … })`;
+    throw new InterlockError("invalid-option", message);
+  }
+  validate(optionsSchema, options, "invalid-option");
 }

@@ -1,8 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { InterlockError } from "../../machines/errors.js";
-import { findNonJson } from "../../machines/json.js";
+import { asJson } from "../../machines/json.js";
 import type { LockSelection } from "../../machines/locking/narrowing.js";
-import { refuse } from "../../machines/problems.js";
 import type { Granted, HeldLocks } from "../../machines/schemas/answers.js";
 import { type Locks, type Names, unknownLevel } from "../../machines/schemas/locks.js";
 import { LONG_POLL_MS, type RequestOf } from "../../machines/schemas/requests.js";
@@ -148,9 +147,7 @@ export class Holder {
       remove: (level, names, options) => change("holder.remove", level, { ...options, names }),
       write: async (values) => {
         checkOpen();
-        const problem = findNonJson({ values });
-        if (problem) throw refuse("invalid-request", [problem]);
-        await requester.change("holder.write", { holder, values });
+        await requester.change("holder.write", asJson({ holder, values }));
       },
     };
   }
@@ -164,11 +161,9 @@ export class Holder {
     const send = async (): Promise<Granted> => {
       const waitMs = body.timeoutMs ?? Infinity;
       const request = { ...body, session, timeoutMs: waitMs === Infinity ? undefined : waitMs };
-      const problem = findNonJson(request);
-      if (problem) throw refuse("invalid-request", [problem]);
       // A step's answer may also have to wait for a slot, which no timeout bounds.
       const timeoutMs = session ? waitMs + requester.timeoutMs : Infinity;
-      const granted = await requester.call(method, request, {
+      const granted = await requester.call(method, asJson(request), {
         slackMs: Math.min(waitMs, LONG_POLL_MS),
         timeoutMs,
         signal,

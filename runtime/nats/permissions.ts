@@ -43,7 +43,7 @@ const FIRST_ROLE: Record<Method | "ping" | "events.read", Role> = {
   "job.priority": "submitter",
   "job.retry": "submitter",
   "worker.resize": "worker",
-  "worker.stop": "supervisor",
+  "worker.stop": "worker",
   // Whoever may speak for a holder can give away a running step's locks.
   "holder.acquire": "worker",
   "holder.add": "worker",

@@ -3,6 +3,7 @@
 import { parentPort, workerData } from "node:worker_threads";
 import type { NatsConnection } from "nats";
 import { systemClock } from "../clock.js";
+import { ignore } from "../deferred.js";
 import { decode } from "../encoding.js";
 import { type PulseOrder, SharedLease } from "./shared-lease.js";
 
@@ -29,7 +30,7 @@ function check(subject: string, lease: SharedLease): void {
   const termMs = lease.get("termMs");
   // A pulse that fails is simply followed by the next.
   if (now > lease.get("overdueAt") && now < lease.get("validUntil"))
-    pulse(subject, lease).catch(() => {});
+    pulse(subject, lease).catch(ignore);
   setTimeout(
     check,
     Math.min(MAX_CHECK_MS, (termMs || MAX_CHECK_MS) / CHECKS_PER_TERM),

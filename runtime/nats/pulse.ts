@@ -5,6 +5,9 @@ import type { Pulse } from "../environment.js";
 import type { Destination } from "./connection.js";
 import { type PulseOrder, SharedLease } from "./shared-lease.js";
 
+/** A heartbeat that is a little late needs no help yet. */
+const OVERDUE_AFTER_BEATS = 1.5;
+
 /** One thread that renews a connection's leases while the main thread is too busy to. */
 export class PulseThread {
   private thread: Worker | undefined;
@@ -26,7 +29,7 @@ export class PulseThread {
       },
       beat(intervalMs, termMs) {
         shared.set("termMs", termMs);
-        shared.set("overdueAt", systemClock.elapsed() + 1.5 * intervalMs);
+        shared.set("overdueAt", systemClock.elapsed() + OVERDUE_AFTER_BEATS * intervalMs);
       },
       stop: () => this.thread?.postMessage({ subject } satisfies PulseOrder),
     };

@@ -3,13 +3,11 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { z } from "zod";
 import { MAX_TEXT_CHARS } from "../../machines/limits.js";
 import { expecting, findProblems } from "../../machines/schemas/validate.js";
+import { MAX_TIMER_MS } from "../clock.js";
 import { runCommand } from "../processes/command.js";
 import { defineOperation } from "./define.js";
 import { ExecutionError } from "./errors.js";
 import type { Operation } from "./operation.js";
-
-/** The longest that one of Node's timers can wait. */
-const MAX_SLEEP_MS = 2 ** 31 - 1;
 
 export interface ExecArgs {
   argv: string[];
@@ -29,9 +27,9 @@ export const sleep: Operation<{ ms: number }, null> = defineOperation({
   args: worded(
     z.strictObject({
       ms: z
-        .number(expecting(`milliseconds, from 0 to ${MAX_SLEEP_MS}`))
+        .number(expecting(`milliseconds, from 0 to ${MAX_TIMER_MS}`))
         .min(0)
-        .max(MAX_SLEEP_MS),
+        .max(MAX_TIMER_MS),
     }),
   ),
   async run({ ms }, step) {

@@ -3,8 +3,9 @@ import { z } from "zod";
 import { InterlockError, type Problem } from "../../machines/errors.js";
 import { lockSet, toLocks } from "../../machines/locking/lock-set.js";
 import { formatProblem, refuse, under } from "../../machines/problems.js";
-import { type JobOptions, type JobSpec, operationNameSchema } from "../../machines/schemas/job.js";
+import type { JobOptions, JobSpec } from "../../machines/schemas/job.js";
 import { type Locks, locksSchema } from "../../machines/schemas/locks.js";
+import { nameSchema } from "../../machines/schemas/names.js";
 import { expecting, findProblems } from "../../machines/schemas/validate.js";
 import { quote } from "../../machines/wording.js";
 import { ignore } from "../deferred.js";
@@ -29,7 +30,7 @@ const hookList = z.array(callable).optional();
 const taskletsSchema = z.array(z.object({ check: phase, run: callable }));
 
 const definitionSchema = z.strictObject({
-  name: operationNameSchema,
+  name: nameSchema,
   args: z
     .custom((schema) => Object(schema)["~standard"], expecting("a Standard Schema, such as zod's"))
     .optional(),
@@ -47,7 +48,7 @@ const definitionSchema = z.strictObject({
   dryRun: phase,
   hooks: z
     .strictObject({
-      name: operationNameSchema.optional(),
+      name: nameSchema.optional(),
       targets: phase,
       postTargets: phase,
       variables: phase,

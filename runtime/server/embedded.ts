@@ -37,9 +37,6 @@ export interface ServerOptions {
 /** The first version with `sync_interval: always`. */
 const SYNCING_VERSION = "2.10.0";
 
-/** TCP's highest. */
-const MAX_PORT = 65_535;
-
 /** Another program may take a free port before the server binds it, but hardly three in a row. */
 const MAX_PORT_TRIES = 3;
 
@@ -60,10 +57,6 @@ interface Started extends Pick<EmbeddedServer, "version" | "syncsEveryWrite"> {
  */
 export async function startServer(options: ServerOptions): Promise<EmbeddedServer> {
   const { dataDir, port = 0, sync = "always", logger } = options;
-  if (!Number.isInteger(port) || port < 0 || port > MAX_PORT) {
-    const message = `port must be a whole number from 0 to ${MAX_PORT}, not ${port}`;
-    throw new InterlockError("invalid-option", message);
-  }
   const folder = new ServerFolder(dataDir);
   await folder.prepare();
   const binary = await findServerBinary(logger);

@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { setTimeout as delay } from "node:timers/promises";
 import type { Logger } from "pino";
 import { messageOf } from "../../machines/errors.js";
+import { ignore } from "../deferred.js";
 import { untilDiskRecovers } from "./disk.js";
 import { launch, type ServerPlan, type ServerProcess } from "./launch.js";
 import { type FileLock, waitForLock } from "./lock.js";
@@ -85,7 +86,7 @@ async function serveUntilEnded(
     ]));
   served.abort();
   // First, so that nobody attaches to a server on its way out. The folder may be gone by now.
-  await folder.writeRecord({ port }).catch(() => {});
+  await folder.writeRecord({ port }).catch(ignore);
   await server.stop();
   return wasDiskFull
     ? "the disk was full, which stops JetStream"

@@ -2,6 +2,9 @@ import { type AddressInfo, connect, createServer } from "node:net";
 
 export const LOOPBACK = "127.0.0.1";
 
+/** TCP's highest. */
+export const MAX_PORT = 65_535;
+
 /** A NATS server greets at once. Whatever stays silent for this long is asked again later. */
 const GREETING_TIMEOUT_MS = 1000;
 

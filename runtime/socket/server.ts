@@ -5,6 +5,7 @@ import { InterlockError, messageOf } from "../../machines/errors.js";
 import { validate } from "../../machines/schemas/validate.js";
 import { quote, unknownName } from "../../machines/wording.js";
 import { loggerFor } from "../options.js";
+import { PRIVATE_FILE_MODE } from "../server/files.js";
 import { occupy } from "./address.js";
 import { Channel, type ChannelOptions, type Pipes, type Received } from "./channel.js";
 
@@ -45,7 +46,7 @@ export async function serveSocket(
     connections.add(connection);
     socket.on("close", () => connections.delete(connection));
   });
-  const vacate = await occupy(server, path, options.mode ?? 0o600);
+  const vacate = await occupy(server, path, options.mode ?? PRIVATE_FILE_MODE);
   server.on("error", (error) => logger.error({ err: error }, `${path} cannot take a client`));
   let closed: Promise<void> | undefined;
   return {

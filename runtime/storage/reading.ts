@@ -1,5 +1,6 @@
 /** Ways through a stream. */
 
+import { ignore } from "../deferred.js";
 import type { Stored, Stream } from "./stream.js";
 
 /** Reads are sent ahead by this many: even full-size entries then stay under a subscriber's 64 MB. */
@@ -17,7 +18,7 @@ export async function* readAll(
       .get(position)
       .then((stored): [number, Stored | undefined] => [position, stored]);
     // The reader may stop before it comes to this one.
-    reading.catch(() => {});
+    reading.catch(ignore);
     if (ahead.push(reading) < window) continue;
     window = Math.min(window + 1, READ_AHEAD);
     yield* ahead.splice(0, 1);

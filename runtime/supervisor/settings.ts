@@ -56,6 +56,12 @@ const MAX_ELECTION_TERM_MS = 3_000;
 
 const DEFAULT_RETENTION: Retention = { maxAgeMs: 7 * DAY_MS, maxBytes: 256 * MIB };
 
+/** Recent jobs stay at hand for listings, at some tens of megabytes. */
+const DEFAULT_ARCHIVE: ArchivePolicy = { afterMs: DAY_MS, keepFinished: 20_000 };
+
+/** Start-up replays this much of the journal in a second or two. */
+const DEFAULT_CHECKPOINT_BYTES = 64 * MIB;
+
 export interface ResolvedSettings {
   wanted: Partial<Settings>;
   maxBacklog: number;
@@ -85,9 +91,12 @@ export function resolveSettings(settings: SupervisorSettings): ResolvedSettings 
     archive:
       archive === false
         ? { afterMs: Infinity, keepFinished: Infinity }
-        : { afterMs: archive?.afterMs ?? DAY_MS, keepFinished: archive?.keepFinished ?? 20_000 },
+        : {
+            afterMs: archive?.afterMs ?? DEFAULT_ARCHIVE.afterMs,
+            keepFinished: archive?.keepFinished ?? DEFAULT_ARCHIVE.keepFinished,
+          },
     retention: { events: retained(retention?.events), archive: retained(retention?.archive) },
-    checkpointBytes: settings.checkpointBytes ?? 64 * MIB,
+    checkpointBytes: settings.checkpointBytes ?? DEFAULT_CHECKPOINT_BYTES,
     inspect: settings.inspect,
   };
 }

@@ -1,4 +1,4 @@
-import { accessSync, constants, existsSync, readdirSync, statSync } from "node:fs";
+import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
 import { messageOf } from "../../machines/errors.js";
@@ -8,6 +8,7 @@ import { findProblems } from "../../machines/schemas/validate.js";
 import { isDeferral, StepError } from "../operations/errors.js";
 import type { Definition, HookCall, HookOutcome, Step } from "../operations/operation.js";
 import { runCommand } from "../processes/command.js";
+import { isExecutable } from "../processes/executable.js";
 
 const targetsSchema = z.array(z.string()).optional();
 
@@ -117,15 +118,6 @@ function executablesFor(
     .filter((name) => !/^\.|~$/.test(name) && isExecutable(join(folder, name)))
     .sort()
     .map((name) => ({ name, run: (call) => runExecutable(join(folder, name), op, call) }));
-}
-
-function isExecutable(path: string): boolean {
-  try {
-    accessSync(path, constants.X_OK);
-    return statSync(path).isFile();
-  } catch {
-    return false;
-  }
 }
 
 async function runExecutable(

@@ -1,6 +1,7 @@
 import { messageOf } from "../../machines/errors.js";
-import { findNonJson, findOversize } from "../../machines/json.js";
+import { findUnfit } from "../../machines/json.js";
 import {
+  MAX_DETAILS_BYTES,
   MAX_DURATION_MS,
   MAX_FOLLOW_UPS,
   MAX_RESULT_BYTES,
@@ -182,8 +183,7 @@ export class PhaseRunner {
     const { kind, retry, details } = isStepError(thrown)
       ? thrown
       : { kind: this.kind, retry: this.kind !== "arguments", details: undefined };
-    const fits =
-      details !== undefined && !(findNonJson(details) ?? findOversize(details, MAX_RESULT_BYTES));
+    const fits = details !== undefined && !findUnfit(details, MAX_DETAILS_BYTES);
     return {
       type: "failure",
       job,
@@ -196,7 +196,7 @@ export class PhaseRunner {
 
 /** The handler has done its work, so a value that cannot be sent fails the step for good. */
 function checkFit(field: string, value: unknown, maxBytes: number): void {
-  const problem = findNonJson(value) ?? findOversize(value, maxBytes);
+  const problem = findUnfit(value, maxBytes);
   if (problem)
     throw new StepError("result", formatProblem(under([field], problem)), { retry: false });
 }

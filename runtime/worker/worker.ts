@@ -1,15 +1,15 @@
 import { statSync } from "node:fs";
 import { z } from "zod";
 import { InterlockError } from "../../machines/errors.js";
+import { MAX_SLOTS } from "../../machines/limits.js";
 import { validate, wholeNumber } from "../../machines/schemas/validate.js";
-import {
-  type Assignment,
-  type Heartbeat,
-  MAX_SLOTS,
-  type Orders,
-  type Report,
-  type WorkerOffer,
-  type WorkerRenewal,
+import type {
+  Assignment,
+  Heartbeat,
+  Orders,
+  Report,
+  WorkerOffer,
+  WorkerRenewal,
 } from "../../machines/schemas/worker.js";
 import { IdTable } from "../../machines/state/id-table.js";
 import { quote } from "../../machines/wording.js";

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { MAX_SCHEDULES } from "../../dist/machines/limits.js";
 import { simulate } from "../support/world.js";
 
 const MINUTE = 60_000;
@@ -131,4 +132,13 @@ test.each([
     result: { message: expect.stringMatching(message) },
   });
   expect(world.call("schedule.list", {})().result).toEqual([]);
+});
+
+test("at the limit of schedules, one can be replaced and none added", () => {
+  const world = simulate();
+  const set = (name) =>
+    world.call("schedule.set", { schedule: { name, cron: "0 * * * *", job: { op: "work" } } })();
+  for (let count = 1; count <= MAX_SCHEDULES; count++) set(`s${count}`);
+  expect(set("s1").success).toBe(true);
+  expect(set("another").result.message).toBe("there are 10000 schedules, which is the limit");
 });

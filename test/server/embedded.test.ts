@@ -162,12 +162,6 @@ describe("a start that fails", () => {
     expect(await append(await start(dataDir))).toBe(1);
   });
 
-  test.each([-1, 1.5, 65_536])("refuses port %d", async (port) => {
-    await expect(start(temporaryFolder(), { port })).rejects.toMatchObject({
-      code: "invalid-option",
-    });
-  });
-
   test.each(["file", "file/below"])("names a data folder that is a %s", async (name) => {
     const folder = temporaryFolder();
     writeFileSync(join(folder, "file"), "");

@@ -238,5 +238,22 @@ test("bad options are named", async () => {
     'unknown field "datadir"; did you mean "dataDir"?',
   );
   await expect(start({ levels: ["a", "a"] })).rejects.toThrow("levels: names a level twice");
+  await expect(start({ port: 65_536 })).rejects.toThrow("port: expected a whole number from 0 to");
   await expect(start({ namespace: "a.b" })).rejects.toThrow("namespace: expected 1 to 64 letters");
+});
+
+test("an option in the wrong place or under the wrong name is refused, and not dropped", async () => {
+  const queue = await startQueue();
+  const misplaced = '"tag" belongs in the job, as in operation.job(args, { tag: … })';
+  await expect(queue.submit(echo.job(), { tag: "t" })).rejects.toThrow(misplaced);
+  await expect(queue.submitMany([echo.job()], { tag: "t" })).rejects.toThrow(misplaced);
+  await expect(queue.submit(echo.job(), { requestID: "r" })).rejects.toThrow('mean "requestId"');
+  expect(() => queue.events({ from: 0 })).toThrow('unknown field "from"; expected one of: after');
+  expect((await queue.queue.status()).lastJobId).toBe(0);
+
+  const job = await queue.submit(echo.job());
+  await expect(job.log({ afterLog: 1 })).rejects.toThrow('did you mean "after"');
+  await expect(job.waitForChange({ timeout: 1 })).rejects.toThrow('did you mean "timeoutMs"');
+  await expect(job.cancel({ graceMs: 1 })).rejects.toThrow('a grace goes with "kill"');
+  expect((await job.snapshot()).status).toBe("queued");
 });
