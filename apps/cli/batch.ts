@@ -1,17 +1,12 @@
 /** Waits for some jobs, shows how far they are, and tells how they ended. */
 
 import type { Client, Ending, JobSnapshot } from "../../runtime/index.js";
+import { currentStep } from "../job-facts.js";
+import { printable } from "../printable.js";
+import { formatDuration } from "../wording.js";
 import { EXIT_FAILED } from "./failure.js";
-import {
-  isInteractive,
-  note,
-  print,
-  printable,
-  printJson,
-  type Style,
-  showLive,
-} from "./output/terminal.js";
-import { counted, formatDuration } from "./output/wording.js";
+import { isInteractive, note, print, printJson, type Style, showLive } from "./output/terminal.js";
+import { counted } from "./output/wording.js";
 
 /** A terminal's line is redrawn this often; a log gets a line at most every `LOG_EVERY_MS`. */
 const REDRAW_EVERY_MS = 100;
@@ -65,7 +60,10 @@ export class Batch {
     const elapsed = formatDuration(performance.now() - this.startedAt);
     const say = json ? (line: string): void => note(printable(line)) : print;
     const ids = [...this.places.keys()];
-    const unsuccessful = ids.filter((id) => /failed|canceled/.test(this.outcomes.get(id) ?? ""));
+    const unsuccessful = ids.filter((id) => {
+      const outcome = this.outcomes.get(id);
+      return outcome === "failed" || outcome === "canceled";
+    });
     if (json) for await (const job of this.snapshots(ids)) printJson(job);
     for await (const job of this.snapshots(unsuccessful)) this.explain(job, say);
     const counts = Object.entries(this.counts)
@@ -78,7 +76,7 @@ export class Batch {
 
   private explain(job: JobSnapshot, say: (line: string, style?: Style) => void): void {
     const { id, status, tag, steps, error, log } = job;
-    const op = steps.find((step) => step.status !== "success")?.op;
+    const op = currentStep(steps)?.op;
     const what = `job ${id} (${op}${tag === null ? "" : `, tag ${tag}`})`;
     const how = status === "error" ? "failed" : "was canceled";
     const place = this.places.get(id);

@@ -32,6 +32,10 @@ const ACCESS_GROUP = "Access to an outside server:";
 /** Long enough for a takeover. For commands that have reason to expect a supervisor. */
 export const PATIENT_CONNECT_MS = 30_000;
 
+/** For the commands that run a worker. */
+export const DEFAULT_SLOTS = 10;
+export const HOOKS_DIR_HELP = "holds <operation>-pre.d and <operation>-post.d";
+
 type Row = [flags: string, variable: string, description: string];
 
 const PLACE: Row[] = [
@@ -108,7 +112,7 @@ export function sharedOptions(command: Command): SharedOptions {
 }
 
 /** Sets this process's variables so that an `interlock` which it starts finds the same queue. */
-export function bequeath(options: SharedOptions): void {
+export function passToChildren(options: SharedOptions): void {
   for (const row of [...PLACE, ...ACCESS]) {
     const [flags, variable] = row;
     const value = options[optionFor(row).attributeName() as keyof SharedOptions];

@@ -1,8 +1,8 @@
 /** The ways in which a command that waits comes to an early end. */
 
 import { constants } from "node:os";
+import { formatDuration } from "../wording.js";
 import { CommandFailure } from "./failure.js";
-import { formatDuration } from "./output/wording.js";
 
 const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 

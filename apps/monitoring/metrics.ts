@@ -8,6 +8,7 @@ import {
   type Runtime,
   type Waits,
 } from "../../runtime/index.js";
+import { heldUpMs, UNFINISHED_STATUSES } from "../job-facts.js";
 
 /** From a no-op to a night's batch. */
 const BUCKETS_SECONDS = [0.005, 0.025, 0.1, 0.5, 1, 5, 15, 60, 300, 1_800, 7_200];
@@ -98,9 +99,9 @@ export class Metrics {
       this.waited.inc({ cause }, ms / 1_000);
   }
 
-  private begin(job: number, at: number, { delay: _, ...waits }: Waits = {}): void {
+  private begin(job: number, at: number, waits?: Waits): void {
     this.attempts.set(job, at);
-    this.waits.observe(Object.values(waits).reduce((sum, ms) => sum + ms, 0) / 1_000);
+    this.waits.observe(heldUpMs(waits) / 1_000);
   }
 
   private end({ job, at }: { job: number; at: number }): void {
@@ -111,11 +112,10 @@ export class Metrics {
 
   private async measure(): Promise<void> {
     const { queue, workers, jobs } = this.runtime;
-    const unfinished = JOB_STATUSES.filter((status) => !hasEnded(status));
     const [status, members, first] = await Promise.all([
       queue.status(),
       workers.list(),
-      jobs.list({ status: unfinished, limit: 1, fields: ["receivedAt"] }),
+      jobs.list({ status: UNFINISHED_STATUSES, limit: 1, fields: ["receivedAt"] }),
     ]);
     for (const name of JOB_STATUSES) this.jobs.set({ status: name }, status.jobs[name]);
     this.oldest.set(first.jobs[0] ? (Date.now() - first.jobs[0].receivedAt) / 1_000 : 0);

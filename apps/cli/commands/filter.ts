@@ -6,12 +6,12 @@ import type {
   Predicate,
   Query,
 } from "../../../runtime/index.js";
+import { formatDuration } from "../../wording.js";
 import { withClient } from "../connection.js";
 import { badInput, forEachApart } from "../failure.js";
 import { duration, each, expected, json, wholeNumber } from "../input/values.js";
 import { columns, printListing } from "../output/table.js";
 import { printResult } from "../output/terminal.js";
-import { formatDuration } from "../output/wording.js";
 import { defaultSubcommand, examples, subcommand } from "../subcommands.js";
 
 interface RuleOptions extends Pick<FilterSpec, "id" | "priority"> {

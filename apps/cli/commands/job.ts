@@ -3,7 +3,7 @@ import type { CancelOptions, Client } from "../../../runtime/index.js";
 import { Batch } from "../batch.js";
 import { withClient } from "../connection.js";
 import { badInput, forEachApart } from "../failure.js";
-import { duration, each, jobId, priority, wholeNumber } from "../input/values.js";
+import { duration, each, jobId, PRIORITY_HELP, priority, wholeNumber } from "../input/values.js";
 import { printJob, printLog, printWhy } from "../jobs/details.js";
 import { defineList } from "../jobs/list.js";
 import { watchJob } from "../jobs/watch.js";
@@ -86,7 +86,7 @@ function defineSteering(group: Command): void {
 
   subcommand(group, "priority", "Change the priority of a job's later steps", "job priority 17 -5")
     .argument("<id>", "the job", jobId)
-    .argument("<priority>", "-20 (first) to 19 (last)", priority)
+    .argument("<priority>", PRIORITY_HELP, priority)
     .action((id: number, value: number, _, command: Command) =>
       withClient(command, async (client, shared) => {
         await client.job(id).setPriority(value);

@@ -10,8 +10,8 @@ import {
 import { withClient } from "../connection.js";
 import { badInput, CommandFailure } from "../failure.js";
 import { namesByLevel } from "../input/lock-names.js";
-import { duration, each, priority, wholeNumber } from "../input/values.js";
-import { bequeath } from "../shared-options.js";
+import { duration, each, PRIORITY_HELP, priority, wholeNumber } from "../input/values.js";
+import { passToChildren } from "../shared-options.js";
 import { exitStatusFor, onStopSignal } from "../stopping.js";
 import { examples } from "../subcommands.js";
 
@@ -24,6 +24,9 @@ interface Options extends Pick<LockOptions, "priority" | "atLeast" | "atMost" | 
 /** A command that has lost its locks is killed after this long, while the lease still has margin. */
 const KILL_AFTER_MS = 500;
 
+/** Of a long path, the end says the most. */
+const DEFAULT_LABEL_CHARS = 100;
+
 /** As in a shell. */
 const EXIT_NOT_EXECUTABLE = 126;
 const EXIT_NOT_FOUND = 127;
@@ -35,7 +38,7 @@ export function define(command: Command): void {
     .option("--shared", "share the locks with other shared holders")
     .option("--all <level>", "every lock of a level; may be repeated", each(String))
     .option("--timeout <time>", "give up after this long; 0 tries once", duration)
-    .option("--priority <n>", "-20 (first) to 19 (last)", priority)
+    .option("--priority <n>", PRIORITY_HELP, priority)
     .option("--at-least <n>", "take whichever of the names are free, n or more", wholeNumber(1))
     .option("--at-most <n>", "take no more than n of the free names", wholeNumber(1))
     .option("--label <text>", "shown to those who wait; default the command's name")
@@ -56,13 +59,19 @@ async function lock(words: string[], options: Options, command: Command): Promis
   const divider = process.argv.indexOf("--");
   const [program, ...args] = divider < 0 ? [] : process.argv.slice(divider + 1);
   if (!program) throw badInput('expected "--" and a command, as in: lock account/a -- make');
-  const { shared: isShared, all, timeout, label = program.slice(-100), ...terms } = options;
+  const {
+    shared: isShared,
+    all,
+    timeout,
+    label = program.slice(-DEFAULT_LABEL_CHARS),
+    ...terms
+  } = options;
   const names = [...namesByLevel(words.slice(0, -1 - args.length), all)];
   const locks = Object.fromEntries(
     names.map(([level, wanted]) => [level, isShared ? { shared: wanted } : wanted]),
   );
   await withClient(command, async (client, shared) => {
-    bequeath({ dataDir: DEFAULT_DATA_DIR, ...shared });
+    passToChildren({ dataDir: DEFAULT_DATA_DIR, ...shared });
     const impatience = new AbortController();
     onStopSignal((signal) =>
       impatience.abort(new CommandFailure(`stopped by ${signal}`, exitStatusFor(signal))),

@@ -1,6 +1,7 @@
 import { setTimeout as delay } from "node:timers/promises";
 import type { Command } from "commander";
 import type { Client, LockSnapshot, LockUser } from "../../../runtime/index.js";
+import { formatDuration } from "../../wording.js";
 import { withClient } from "../connection.js";
 import { forEachApart } from "../failure.js";
 import { namesByLevel } from "../input/lock-names.js";
@@ -13,7 +14,7 @@ import {
   printPainted,
   printResult,
 } from "../output/terminal.js";
-import { formatDuration, formatTime } from "../output/wording.js";
+import { formatTime } from "../output/wording.js";
 import type { SharedOptions } from "../shared-options.js";
 import { defaultSubcommand, examples, subcommand } from "../subcommands.js";
 

@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import { restore } from "../../../runtime/index.js";
 import { connectOptions } from "../connection.js";
 import { badInput, codeOf } from "../failure.js";
-import { wholeNumber } from "../input/values.js";
+import { replicaCount } from "../input/values.js";
 import { printResult } from "../output/terminal.js";
 import { counted, formatTime } from "../output/wording.js";
 import { sharedOptions } from "../shared-options.js";
@@ -11,7 +11,7 @@ import { examples } from "../subcommands.js";
 export function define(command: Command): void {
   command
     .argument("<file>", 'a file that "interlock backup" wrote')
-    .option("--replicas <n>", "copies of the namespace on a cluster", wholeNumber(1, 5))
+    .option("--replicas <n>", "copies of the namespace on a cluster", replicaCount)
     .action(async (file: string, { replicas }: { replicas?: number }) => {
       if (file === "-") throw badInput("a backup is read twice, so it cannot come from a pipe");
       const shared = sharedOptions(command);

@@ -2,14 +2,13 @@ import { createHash } from "node:crypto";
 import type { Command } from "commander";
 import {
   type AnyOperation,
-  hasEnded,
-  JOB_STATUSES,
   type JobSnapshot,
   type Level,
   type Runtime,
   type StartOptions,
   start,
 } from "../../../runtime/index.js";
+import { countUnfinished } from "../../job-facts.js";
 import { Batch } from "../batch.js";
 import { connectOptions } from "../connection.js";
 import { CommandFailure, codeOf } from "../failure.js";
@@ -20,8 +19,10 @@ import { addUiOptions, type Listening, serveVisualizer, type UiOptions } from ".
 import { isInteractive, note } from "../output/terminal.js";
 import { counted } from "../output/wording.js";
 import {
-  bequeath,
+  DEFAULT_SLOTS,
+  HOOKS_DIR_HELP,
   isOnCommandLine,
+  passToChildren,
   type SharedOptions,
   sharedOptions,
   syncOption,
@@ -37,7 +38,7 @@ interface RunOptions extends UiOptions {
   sync?: StartOptions["sync"];
 }
 
-interface Plan extends SharedOptions, Pick<RunOptions, "workers" | "hooksDir"> {
+interface Setup extends SharedOptions, Pick<RunOptions, "workers" | "hooksDir"> {
   file: JobFile;
   operations: AnyOperation[];
 }
@@ -45,10 +46,10 @@ interface Plan extends SharedOptions, Pick<RunOptions, "workers" | "hooksDir"> {
 export function define(command: Command): void {
   command
     .argument("<file>", "JSON Lines or a JSON array of jobs; - is standard input")
-    .option("--workers <n>", "how many jobs run at a time", wholeNumber(1), 10)
+    .option("--workers <n>", "how many jobs run at a time", wholeNumber(1), DEFAULT_SLOTS)
     .option("--levels <a,b>", "the lock levels, in order; default resource", levels)
     .option("--operations <module>", "a module of operations, beside exec and sleep")
-    .option("--hooks-dir <dir>", "holds <operation>-pre.d and <operation>-post.d")
+    .option("--hooks-dir <dir>", HOOKS_DIR_HELP)
     .addOption(syncOption())
     .addHelpText(
       "after",
@@ -81,10 +82,10 @@ async function run(path: string, options: RunOptions, command: Command): Promise
   try {
     if (options.ui) visualizer = await serveVisualizer(runtime, options);
     if (visualizer) note(`the visualizer is at ${visualizer.url}`);
-    bequeath({ ...shared, dataDir: runtime.server?.dataDir });
-    const plan = { ...shared, ...options, file, operations };
+    passToChildren({ ...shared, dataDir: runtime.server?.dataDir });
+    const setup = { ...shared, ...options, file, operations };
     const signal = await Promise.race([
-      runFile(runtime, plan),
+      runFile(runtime, setup),
       stopped,
       runtime.supervisor.stopped,
     ]);
@@ -103,18 +104,15 @@ async function run(path: string, options: RunOptions, command: Command): Promise
   }
 }
 
-async function runFile(runtime: Runtime, plan: Plan): Promise<void> {
-  const { file, operations, dataDir, workers, hooksDir } = plan;
+async function runFile(runtime: Runtime, setup: Setup): Promise<void> {
+  const { file, operations, dataDir, workers, hooksDir } = setup;
   const before = await runtime.queue.status();
   await file.check({ levels: before.levels, operations });
   // The journal remembers the answer to a request, so the same jobs get the same ids again.
   const requestId = dataDir === undefined ? undefined : `run-${digest(file)}`;
   const jobs = await file.submit(runtime, { requestId });
   if (jobs.length === 0) return;
-  const unfinished = JOB_STATUSES.filter((status) => !hasEnded(status)).reduce(
-    (sum, status) => sum + before.jobs[status],
-    0,
-  );
+  const unfinished = countUnfinished(before);
   if (dataDir !== undefined && jobs.every(({ id }) => id <= before.lastJobId)) {
     note(`resuming from ${dataDir}: jobs that ended there are not run again`);
   } else if (unfinished > 0) {
@@ -125,7 +123,7 @@ async function runFile(runtime: Runtime, plan: Plan): Promise<void> {
   await runtime.work(operations, { concurrency: workers, hooksDir });
   const batch = new Batch(runtime, jobs);
   await batch.follow((job) => cancelIfUnrunnable(runtime, job, operations));
-  await batch.report(plan);
+  await batch.report(setup);
 }
 
 /** Of the jobs and not the bytes, so that a file which is only saved differently still resumes. */

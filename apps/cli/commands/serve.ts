@@ -12,7 +12,15 @@ import {
 } from "../../../runtime/index.js";
 import { connectOptions } from "../connection.js";
 import { badInput } from "../failure.js";
-import { byteSize, duration, levels, orNone, portNumber, wholeNumber } from "../input/values.js";
+import {
+  byteSize,
+  duration,
+  levels,
+  orNone,
+  portNumber,
+  replicaCount,
+  wholeNumber,
+} from "../input/values.js";
 import {
   addUiOptions,
   type Listening,
@@ -33,7 +41,7 @@ export interface ServeOptions extends UiOptions {
   maxRunning?: number;
   maxBacklog?: number;
   replicas?: number;
-  sync?: "always" | "relaxed";
+  sync?: StartOptions["sync"];
   lease?: number;
   archive: boolean;
   archiveAfter?: number;
@@ -53,7 +61,7 @@ export function define(command: Command): void {
   command
     .option(
       "--levels <a,b>",
-      "the lock levels, in order; NAME:registered is a registered one",
+      "the lock levels, in order, each NAME or NAME:registered; default resource",
       levels,
     )
     .option("--socket <path>", "also take requests as JSON on this Unix socket");
@@ -79,7 +87,7 @@ export function addServeOptions(command: Command): Command {
     .option("--port <n>", "the embedded server's port; default a free one", portNumber)
     .option("--max-running <n>", "a limit on running jobs, or none", count)
     .option("--max-backlog <n>", "a limit on unfinished jobs", wholeNumber(1))
-    .option("--replicas <n>", "copies of a new namespace on a cluster", wholeNumber(1, 5))
+    .option("--replicas <n>", "copies of a new namespace on a cluster", replicaCount)
     .addOption(syncOption())
     .option("--lease <time>", "how long a silent worker keeps its locks; default 15s", duration)
     .optionsGroup('Archive and retention (each bound may be "none"):')

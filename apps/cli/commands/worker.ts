@@ -5,12 +5,19 @@ import {
   DEFAULT_DATA_DIR,
   type WorkOptions,
 } from "../../../runtime/index.js";
+import { formatDuration } from "../../wording.js";
 import { reach } from "../connection.js";
 import { loadOperations } from "../input/operations-module.js";
 import { duration, wholeNumber } from "../input/values.js";
 import { note, printResult } from "../output/terminal.js";
-import { counted, formatDuration } from "../output/wording.js";
-import { bequeath, PATIENT_CONNECT_MS, sharedOptions } from "../shared-options.js";
+import { counted } from "../output/wording.js";
+import {
+  DEFAULT_SLOTS,
+  HOOKS_DIR_HELP,
+  PATIENT_CONNECT_MS,
+  passToChildren,
+  sharedOptions,
+} from "../shared-options.js";
 import { nextStopSignal, onStopSignal } from "../stopping.js";
 import { examples } from "../subcommands.js";
 
@@ -24,9 +31,9 @@ interface WorkerOptions {
 export function define(command: Command): void {
   command
     .argument("[module]", "a module that exports operations; sleep is always offered")
-    .option("--concurrency <n>", "how many steps run at a time", wholeNumber(1), 10)
+    .option("--concurrency <n>", "how many steps run at a time", wholeNumber(1), DEFAULT_SLOTS)
     .option("--allow-exec", "offer exec: whoever may submit can then run any command here")
-    .option("--hooks-dir <dir>", "holds <operation>-pre.d and <operation>-post.d")
+    .option("--hooks-dir <dir>", HOOKS_DIR_HELP)
     .option("--grace <time>", "how long steps may finish after SIGTERM; default 5s", duration)
     .action(work);
   examples(command, "worker ops.mjs --concurrency 25", "worker --allow-exec --grace 1m");
@@ -54,7 +61,7 @@ export async function runWorker(
     note(`${why}\ntrying again for ${formatDuration(shared.connectTimeout)}`),
   );
   try {
-    bequeath(shared);
+    passToChildren(shared);
     const stopped = nextStopSignal();
     const operations = await operationsFor(client);
     const worker = await client.work(operations, options);

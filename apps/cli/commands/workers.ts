@@ -1,11 +1,12 @@
 import type { Command } from "commander";
 import type { WorkerSnapshot } from "../../../runtime/index.js";
+import { formatDuration } from "../../wording.js";
 import { withClient } from "../connection.js";
 import { forEachApart } from "../failure.js";
 import { wholeNumber } from "../input/values.js";
 import { columns, printListing } from "../output/table.js";
 import { printResult } from "../output/terminal.js";
-import { counted, formatDuration } from "../output/wording.js";
+import { counted } from "../output/wording.js";
 import { defaultSubcommand, examples, subcommand } from "../subcommands.js";
 
 const COLUMNS = columns<WorkerSnapshot>({

@@ -10,8 +10,9 @@ import {
   type SubmitOptions,
   unknownName,
 } from "../../../runtime/index.js";
+import { printable } from "../../printable.js";
 import { CommandFailure, EXIT_BAD_INPUT, EXIT_FAILED } from "../failure.js";
-import { note, printable } from "../output/terminal.js";
+import { note } from "../output/terminal.js";
 import { counted } from "../output/wording.js";
 import { type LineProblem, type Located, lineOf, parseValues } from "./json-values.js";
 import { nameOf, readText } from "./text-file.js";

@@ -73,12 +73,13 @@ function splitSpread(text: string, firstLine: number, problems: LineProblem[]): 
         start = { line, index };
       }
       if (token === "{" || token === "[") depth++;
-      if (token === "}" || token === "]") depth--;
+      const isClosing = token === "}" || token === "]";
+      if (isClosing) depth--;
       if (depth > 0) continue;
       const piece = { line: start.line, text: text.slice(start.index, index + token.length) };
       pieces.push(piece);
       // After a stray word or bracket, nothing says where the next value begins.
-      if (depth < 0 || !isJson(token === "}" || token === "]" ? "0" : token)) return pieces;
+      if (depth < 0 || !(isClosing || isJson(token))) return pieces;
       due = isArray ? "comma" : "value";
     }
   }

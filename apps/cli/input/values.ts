@@ -23,6 +23,10 @@ export function wholeNumber(min: number, max = Number.MAX_SAFE_INTEGER): Reader<
 export const jobId = wholeNumber(1);
 export const portNumber = wholeNumber(0, 65_535);
 export const priority = wholeNumber(-20, 19);
+export const PRIORITY_HELP = "-20 (first) to 19 (last)";
+
+/** JetStream keeps at most five copies of a stream. */
+export const replicaCount = wholeNumber(1, 5);
 
 /** A bare number other than 0 is refused: some tools take it for seconds, others for milliseconds. */
 function quantity(units: Record<string, number>, example: string): Reader<number> {

@@ -9,9 +9,10 @@ import type {
   Waits,
   Why,
 } from "../../../runtime/index.js";
+import { formatDuration } from "../../wording.js";
 import { printFields } from "../output/table.js";
 import { print, printJson } from "../output/terminal.js";
-import { formatDuration, formatTime, STATUS_STYLES } from "../output/wording.js";
+import { formatTime, STATUS_STYLES } from "../output/wording.js";
 
 export function printJob(job: JobSnapshot): void {
   const { id, status, steps, error, receivedAt, startedAt, endedAt, waited, log, ...options } = job;

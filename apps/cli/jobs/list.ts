@@ -10,11 +10,12 @@ import {
   limits,
   type SnapshotField,
 } from "../../../runtime/index.js";
+import { formatDuration } from "../../wording.js";
 import { withClient } from "../connection.js";
 import { commaList, duration, oneOf, wholeNumber } from "../input/values.js";
 import { type Column, printListing } from "../output/table.js";
 import { note, printJson } from "../output/terminal.js";
-import { formatDuration, formatTime, STATUS_STYLES } from "../output/wording.js";
+import { formatTime, STATUS_STYLES } from "../output/wording.js";
 import type { SharedOptions } from "../shared-options.js";
 import { defaultSubcommand } from "../subcommands.js";
 

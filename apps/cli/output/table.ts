@@ -1,4 +1,5 @@
-import { note, paint, printable, printJson, printPainted, type Style } from "./terminal.js";
+import { printable } from "../../printable.js";
+import { note, paint, printJson, printPainted, type Style } from "./terminal.js";
 
 /** Text and numbers are shown as they are, nothing as "-", and anything else as JSON. */
 type Cell = unknown;

@@ -1,12 +1,9 @@
 /** All output: results on standard output, everything else on standard error. */
 
 import { styleText } from "node:util";
+import { printable, printableLines } from "../../printable.js";
 
 export type Style = "bold" | "dim" | "red" | "green" | "yellow" | "cyan";
-
-/** What a terminal acts on instead of showing, and what reorders or breaks a line. */
-const UNPRINTABLE = /[\p{Cc}\p{Cs}\u2028-\u202e\u2066-\u2069]/gu;
-const SHORT_ESCAPES: Record<string, string> = { "\n": "\\n", "\r": "\\r", "\t": "\\t" };
 
 const ERASE_LINE = "\r\x1b[K";
 const ERASE_SCREEN = "\x1b[H\x1b[2J";
@@ -25,19 +22,6 @@ export const outputClosed = new Promise<void>((resolve) => {
 });
 // There is nowhere left to tell of this one.
 process.stderr.on("error", () => {});
-
-/** Users' text as one line that a terminal only shows. The escapes are JSON's. */
-export function printable(text: string): string {
-  return text.replace(
-    UNPRINTABLE,
-    (char) => SHORT_ESCAPES[char] ?? `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`,
-  );
-}
-
-/** Like `printable`, but line breaks and tabs stay. */
-function printableLines(text: string): string {
-  return text.replace(/[^\n\t]+/g, printable);
-}
 
 export function isInteractive(stream: NodeJS.WriteStream): boolean {
   return stream.isTTY === true && process.env.TERM !== "dumb";

@@ -1,6 +1,7 @@
 /** Numbers and times as people read them. */
 
 import type { FilterAction, WaitCause } from "../../../runtime/index.js";
+import { formatDuration } from "../../wording.js";
 
 const WHOLE = new Intl.NumberFormat("en");
 const SHORT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
@@ -21,16 +22,6 @@ export const short = (value: number): string => (value < 10 ? SMALL : SHORT).for
 
 export function counted(count: number, noun: string): string {
   return `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
-}
-
-export function duration(ms: number): string {
-  const seconds = ms / 1_000;
-  if (seconds < 1) return `${Math.max(0, Math.round(ms))} ms`;
-  if (seconds < 100) return `${SMALL.format(seconds)} s`;
-  if (seconds < 7_200) return `${Math.round(seconds / 60)} min`;
-  return seconds < 172_800
-    ? `${SMALL.format(seconds / 3_600)} h`
-    : `${Math.round(seconds / 86_400)} d`;
 }
 
 /** In the viewer's time zone. */
@@ -54,5 +45,5 @@ export function actionLabel(action: FilterAction): string {
   if (typeof action === "string") return action.toLowerCase();
   return action[0] === "RATE_LIMIT"
     ? `${whole(action[1])} at a time`
-    : `${counted(action[1], "start")} in ${duration(action[2])}`;
+    : `${counted(action[1], "start")} in ${formatDuration(action[2])}`;
 }

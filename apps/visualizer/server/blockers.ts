@@ -8,6 +8,7 @@ import type {
   Why,
   WhyLink,
 } from "../../../runtime/index.js";
+import { heldUpMs } from "../../job-facts.js";
 import { type JobRow, listRows } from "./jobs.js";
 import type { Observer } from "./observer.js";
 
@@ -175,8 +176,7 @@ function join(whys: Why[]): Map<string, Entry> {
   }
   for (const { job, waited } of whys) {
     const entry = entries.get(keyOf({ job }));
-    const total = Object.values(waited).reduce((sum, ms) => sum + ms, 0);
-    if (entry) entry.waitedMs = total - (waited.delay ?? 0);
+    if (entry) entry.waitedMs = heldUpMs(waited);
   }
   return entries;
 }

@@ -9,6 +9,7 @@ import type {
   StepSnapshot,
   Why,
 } from "../../../runtime/index.js";
+import { currentStep } from "../../job-facts.js";
 
 const PAGE_SIZE = 50;
 const RELATIVES_SHOWN = 100;
@@ -118,7 +119,7 @@ export function shortJson(value: unknown, indent = 2): string {
 
 function rowOf(job: Pick<JobSnapshot, (typeof ROW_FIELDS)[number] | "steps" | "error">): JobRow {
   const { id, status, tag, priority, receivedAt, startedAt, endedAt, steps, error } = job;
-  const step = steps.find((each) => each.status !== "success") ?? steps.at(-1);
+  const step = currentStep(steps);
   return {
     id,
     status,

@@ -1,6 +1,7 @@
 /** Jobs as bars in lanes. The events say when; the snapshots say which lanes. */
 
 import type { Client, JobSnapshot, Locks, Names } from "../../../runtime/index.js";
+import { currentStep } from "../../job-facts.js";
 import type { Move } from "./history.js";
 import type { Observer } from "./observer.js";
 
@@ -112,7 +113,7 @@ async function unfinishedJobs(client: Client): Promise<number[]> {
 }
 
 function barsOf({ id, status, tag, steps, receivedAt }: Job, moves: Move[]): Bar[] {
-  const step = steps.find((each) => each.status !== "success") ?? steps.at(-1);
+  const step = currentStep(steps);
   const bars: Bar[] = [];
   let worker = step?.worker?.id;
   const enter = (state: string, at: number): void => {

@@ -1,11 +1,7 @@
 /** The queue's last hour, second by second, for the plots. */
 
-import {
-  hasEnded,
-  type InterlockEvent,
-  JOB_STATUSES,
-  type QueueStatus,
-} from "../../../runtime/index.js";
+import type { InterlockEvent, QueueStatus } from "../../../runtime/index.js";
+import { countUnfinished, heldUpMs } from "../../job-facts.js";
 
 /** The spans that a plot can have, in seconds. */
 export const PLOT_SPANS = [60, 600, 3_600] as const;
@@ -45,8 +41,7 @@ export class Trend {
     private readonly known: QueueStatus,
     after: number,
   ) {
-    const unfinished = JOB_STATUSES.filter((status) => !hasEnded(status));
-    this.backlog = unfinished.reduce((sum, status) => sum + known.jobs[status], 0);
+    this.backlog = countUnfinished(known);
     this.isCaughtUp = after >= known.seq;
   }
 
@@ -60,10 +55,12 @@ export class Trend {
   /** Up to the last whole second. Without a span, the shortest that shows all that is known. */
   plot(now: number, wanted?: number): { span: number; points: Point[] } {
     const end = Math.floor(now / 1_000);
-    const span = wanted ?? PLOT_SPANS.find((s) => end - s <= this.firstSecond) ?? SECONDS_KEPT;
+    const span =
+      wanted ?? PLOT_SPANS.find((seconds) => end - seconds <= this.firstSecond) ?? SECONDS_KEPT;
     const width = span / POINTS;
     const start = Math.max(this.firstSecond, end - span);
     const points: Point[] = [];
+    // The second that is under way has no point yet, and nor has one that may just have begun.
     let backlog = this.backlog - growthOf(this.sum(end, end + 2));
     for (let to = end; this.isCaughtUp && to > start; ) {
       // Points keep their bounds as time goes on, so that the past does not wobble.
@@ -111,9 +108,7 @@ function count(event: InterlockEvent, tally: Tally): number {
   else if (event.type === "job.error") tally.failed++;
   else if (event.type === "job.canceled") tally.canceled++;
   else if ((event.type === "job.running" || event.type === "step.running") && event.worker) {
-    // A delay was asked for, and says nothing of the queue.
-    const { waited = {} } = event;
-    const ms = Object.values(waited).reduce((sum, part) => sum + part, -(waited.delay ?? 0));
+    const ms = heldUpMs(event.waited);
     tally.starts++;
     tally.waitedMs += ms;
     tally.longestWaitMs = Math.max(tally.longestWaitMs, ms);

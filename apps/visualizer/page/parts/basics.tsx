@@ -1,5 +1,6 @@
 import type { ComponentChildren } from "preact";
 import { useEffect, useRef } from "preact/hooks";
+import { printableLines } from "../../../printable.js";
 import { currentParams, go, href, hrefWith } from "../address.js";
 import type { Live } from "../live.js";
 import { lockLabel } from "../wording.js";
@@ -25,21 +26,15 @@ const GLYPHS: Record<string, string> = {
   stopped: "⊘",
 };
 
-/** What is invisible, or would reorder the text around it. */
-const UNSEEN = /[^\P{Cc}\n\t]|[\u202a-\u202e\u2066-\u2069]/gu;
 const MAX_TEXT_CHARS = 200;
 
 /** A search starts once the typing has rested for this long. */
 const TYPING_MS = 200;
 
-export function visible(text: string): string {
-  return text.replace(UNSEEN, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`);
-}
-
 /** A name that a user chose, which may be any text. */
 export function Text({ of: text }: { of: string }) {
   const shown = text.length > MAX_TEXT_CHARS ? `${text.slice(0, MAX_TEXT_CHARS)}…` : text;
-  return <bdi>{visible(shown) || '""'}</bdi>;
+  return <bdi>{printableLines(shown) || '""'}</bdi>;
 }
 
 export function State({ is }: { is: string }) {

@@ -1,6 +1,7 @@
 import { useState } from "preact/hooks";
+import { formatDuration } from "../../../wording.js";
 import type { Point } from "../../server/trend.js";
-import { clock, duration } from "../wording.js";
+import { clock } from "../wording.js";
 
 interface Series {
   name: string;
@@ -65,7 +66,7 @@ export function Plot({ title, series, points, spanMs, format }: PlotProps) {
         viewBox="0 0 100 100"
         preserveAspectRatio="none"
         role="img"
-        aria-label={`${title} over the last ${duration(spanMs)}`}
+        aria-label={`${title} over the last ${formatDuration(spanMs)}`}
         onPointerMove={({ clientX, currentTarget }) => {
           const { left, width } = currentTarget.getBoundingClientRect();
           pointAt((100 * (clientX - left)) / width);
@@ -81,7 +82,7 @@ export function Plot({ title, series, points, spanMs, format }: PlotProps) {
         ))}
       </svg>
       <div class="axis" aria-hidden="true">
-        <span>{duration(spanMs)} ago</span>
+        <span>{formatDuration(spanMs)} ago</span>
         <span>{pointed ? clock(pointed.at) : "now"}</span>
       </div>
     </figure>

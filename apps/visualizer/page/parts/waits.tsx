@@ -1,12 +1,13 @@
 /** Why things wait: one link of a chain in words, and the trees of who waits for whom. */
 
 import type { WhyLink } from "../../../../runtime/index.js";
+import { formatDuration } from "../../../wording.js";
 import { lockId } from "../../lock-id.js";
 import type { WaitNode } from "../../server/blockers.js";
 import type { JobRow } from "../../server/jobs.js";
 import { href } from "../address.js";
 import { now, useLive } from "../live.js";
-import { actionLabel, counted, duration, whole } from "../wording.js";
+import { actionLabel, counted, whole } from "../wording.js";
 import { ActorLink, Card, Empty, JobLink, Pending, State, TagLink, Text } from "./basics.js";
 import { CancelJob, RemoveFilter } from "./controls.js";
 
@@ -17,7 +18,7 @@ export function Wait({ link, job }: { link: WhyLink; job?: JobRow | undefined })
     case "delay":
       return (
         <>
-          {link.afterFailure ? "tries again" : "is due"} in {duration(link.until - now())}
+          {link.afterFailure ? "tries again" : "is due"} in {formatDuration(link.until - now())}
         </>
       );
     case "dependency":
@@ -57,7 +58,7 @@ export function Wait({ link, job }: { link: WhyLink; job?: JobRow | undefined })
     case "running":
       return (
         <>
-          {job?.startedAt ? `began ${duration(now() - job.startedAt)} ago, ` : ""}on worker{" "}
+          {job?.startedAt ? `began ${formatDuration(now() - job.startedAt)} ago, ` : ""}on worker{" "}
           <ActorLink machine="worker" id={link.worker} />
           {link.stopping !== undefined && (
             <>

@@ -1,22 +1,14 @@
 import { useLayoutEffect, useRef } from "preact/hooks";
 import type { WaitCause } from "../../../../runtime/index.js";
+import { printableLines } from "../../../printable.js";
+import { formatDuration } from "../../../wording.js";
 import type { JobDetails } from "../../server/jobs.js";
 import { href } from "../address.js";
 import { now, useLive } from "../live.js";
-import {
-  ActorLink,
-  Card,
-  Empty,
-  JobLink,
-  Pending,
-  State,
-  TagLink,
-  Text,
-  visible,
-} from "../parts/basics.js";
+import { ActorLink, Card, Empty, JobLink, Pending, State, TagLink, Text } from "../parts/basics.js";
 import { CancelJob, ChangePriority, RetryJob } from "../parts/controls.js";
 import { Circumstance, ROOT_MARK, Wait, Who } from "../parts/waits.js";
-import { clock, counted, dateAndClock, duration, WAITED_FOR } from "../wording.js";
+import { clock, counted, dateAndClock, WAITED_FOR } from "../wording.js";
 
 /** A log that is scrolled to within this of its end follows new lines. */
 const FOLLOW_PX = 24;
@@ -79,10 +71,12 @@ function Why({ why: { chain, waited }, others, error, endedAt }: JobDetails) {
   const waits = (Object.entries(waited) as [WaitCause, number][]).sort((a, b) => b[1] - a[1]);
   const last = chain.at(-1);
   const endsInCircumstance = last && CIRCUMSTANCES.includes(last.cause);
-  const summary = waits.map(([cause, ms]) => `${duration(ms)} for ${WAITED_FOR[cause]}`).join(", ");
+  const summary = waits
+    .map(([cause, ms]) => `${formatDuration(ms)} for ${WAITED_FOR[cause]}`)
+    .join(", ");
   return (
     <Card title="Why">
-      {error && <pre class="problem">{visible(error)}</pre>}
+      {error && <pre class="problem">{printableLines(error)}</pre>}
       {endedAt === null && (
         <ol class="chain">
           {chain.map((link, index) => {
@@ -137,7 +131,7 @@ function Step(step: JobDetails["steps"][number]) {
         <State is={status} />
         {startedAt !== null && (
           <span class="muted">
-            {duration((endedAt ?? now()) - startedAt)}, {counted(attempts, "attempt")}
+            {formatDuration((endedAt ?? now()) - startedAt)}, {counted(attempts, "attempt")}
             {worker && (
               <>
                 , on <ActorLink machine="worker" id={worker.id} />
@@ -161,7 +155,7 @@ function Step(step: JobDetails["steps"][number]) {
               <div key={name}>
                 <dt>{name}</dt>
                 <dd>
-                  <pre>{visible(text)}</pre>
+                  <pre>{printableLines(text)}</pre>
                 </dd>
               </div>
             ),
@@ -195,7 +189,7 @@ function Log({ log }: JobDetails) {
       >
         {log.map(({ serial, at, text }) => (
           <div key={serial}>
-            <time class="muted">{clock(at)}</time> <bdi>{visible(text)}</bdi>
+            <time class="muted">{clock(at)}</time> <bdi>{printableLines(text)}</bdi>
           </div>
         ))}
       </div>
@@ -211,7 +205,7 @@ function Facts({ tag, priority, receivedAt, startedAt, endedAt, options }: JobDe
     Started: startedAt && dateAndClock(startedAt),
     Ended: endedAt && dateAndClock(endedAt),
     ...Object.fromEntries(
-      options.map(([name, json]) => [name, <code key={name}>{visible(json)}</code>]),
+      options.map(([name, json]) => [name, <code key={name}>{printableLines(json)}</code>]),
     ),
   };
   return (
@@ -272,7 +266,7 @@ function Trail({ steps }: JobDetails) {
               <div class="muted">
                 {clock(at)} · <Text of={source} />
               </div>
-              <bdi>{visible(text)}</bdi>
+              <bdi>{printableLines(text)}</bdi>
             </li>
           ))}
       </ol>

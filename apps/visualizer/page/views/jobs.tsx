@@ -1,3 +1,4 @@
+import { formatDuration } from "../../../wording.js";
 import type { JobRow } from "../../server/jobs.js";
 import { currentParams, href, hrefWith } from "../address.js";
 import { type Answer, now, useLive } from "../live.js";
@@ -12,7 +13,7 @@ import {
   TagLink,
   Text,
 } from "../parts/basics.js";
-import { duration, short } from "../wording.js";
+import { short } from "../wording.js";
 
 export function JobsView({ status: { jobs: counts, lastJobId } }: { status: Answer<"status"> }) {
   const { status, search, tag, op, after, oldestFirst } = currentParams();
@@ -137,9 +138,9 @@ function JobTable({ jobs }: { jobs: JobRow[] }) {
         ),
         Tag: ({ tag }) => tag !== null && <TagLink tag={tag} />,
         Priority: ({ priority }) => priority !== 0 && priority,
-        Submitted: ({ receivedAt }) => `${duration(now() - receivedAt)} ago`,
+        Submitted: ({ receivedAt }) => `${formatDuration(now() - receivedAt)} ago`,
         Ran: ({ startedAt, endedAt }) =>
-          startedAt !== null && duration((endedAt ?? now()) - startedAt),
+          startedAt !== null && formatDuration((endedAt ?? now()) - startedAt),
       }}
     />
   );

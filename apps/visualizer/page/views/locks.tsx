@@ -1,4 +1,5 @@
 import type { LockUser } from "../../../../runtime/index.js";
+import { formatDuration } from "../../../wording.js";
 import type { LevelPage } from "../../server/locks.js";
 import { currentParams } from "../address.js";
 import { useLive } from "../live.js";
@@ -14,7 +15,7 @@ import {
   Text,
 } from "../parts/basics.js";
 import { Blockers } from "../parts/waits.js";
-import { counted, duration, whole } from "../wording.js";
+import { counted, whole } from "../wording.js";
 
 export function LocksView() {
   const { search } = currentParams();
@@ -67,7 +68,7 @@ function Users({ users, count }: { users: LockUser[]; count: number }) {
         <li key={"job" in user ? user.job : user.holder}>
           {"job" in user ? <JobLink id={user.job} /> : <Text of={user.label ?? user.holder} />}{" "}
           <span class="muted">
-            {user.mode}, {duration(user.forMs)}
+            {user.mode}, {formatDuration(user.forMs)}
           </span>
         </li>
       ))}

@@ -1,10 +1,11 @@
 import { useState } from "preact/hooks";
+import { printableLines } from "../../../printable.js";
 import type { MachineName } from "../../charts.js";
 import type { Move } from "../../server/history.js";
 import type { ActorStory } from "../../server/machines.js";
 import { currentParams, go, href, hrefWith } from "../address.js";
 import { useLive } from "../live.js";
-import { ActorLink, Card, Empty, JobLink, Pending, State, Text, visible } from "../parts/basics.js";
+import { ActorLink, Card, Empty, JobLink, Pending, State, Text } from "../parts/basics.js";
 import { Chart, layouts } from "../parts/chart.js";
 import { clock, lockLabel } from "../wording.js";
 
@@ -84,7 +85,7 @@ function One({ machine, actor }: { machine: MachineName; actor: string }) {
   const story = live.data;
   const path = story?.path.filter((move) => move.seq <= (seq ?? Infinity)) ?? [];
   const state = seq === undefined ? story?.state : path.at(-1)?.to;
-  const name = visible(machine === "lock" ? lockLabel(actor) : actor);
+  const name = printableLines(machine === "lock" ? lockLabel(actor) : actor);
   return (
     <div class="columns">
       <Card
@@ -106,7 +107,7 @@ function One({ machine, actor }: { machine: MachineName; actor: string }) {
         </Card>
         {story?.data && (
           <Card title="Data, as it is now">
-            <pre class="data">{visible(story.data)}</pre>
+            <pre class="data">{printableLines(story.data)}</pre>
           </Card>
         )}
       </div>

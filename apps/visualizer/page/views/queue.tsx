@@ -1,3 +1,4 @@
+import { formatDuration } from "../../../wording.js";
 import { currentParams, href } from "../address.js";
 import { type Answer, now, useLive } from "../live.js";
 import {
@@ -14,7 +15,7 @@ import {
 import { Drain, RemoveFilter } from "../parts/controls.js";
 import { Plot } from "../parts/plot.js";
 import { Blockers } from "../parts/waits.js";
-import { actionLabel, counted, duration, short, whole } from "../wording.js";
+import { actionLabel, counted, short, whole } from "../wording.js";
 
 export function QueueView({ status }: { status: Answer<"status"> }) {
   const live = useLive("queue", { span: currentParams().span });
@@ -88,7 +89,7 @@ function Plots({ span, points }: NonNullable<Answer<"queue">["plot"]>) {
         <Plot
           {...shared}
           title="Waiting time"
-          format={duration}
+          format={formatDuration}
           series={[
             { name: "mean", field: "meanWaitMs", style: "main" },
             { name: "longest", field: "longestWaitMs", style: "second" },
@@ -127,7 +128,7 @@ function Workers({ workers, busySlots, status }: Answer<"queue"> & { status: Ans
               {pid} on <Text of={host} />
             </>
           ),
-          Joined: ({ joinedAt }) => `${duration(now() - joinedAt)} ago`,
+          Joined: ({ joinedAt }) => `${formatDuration(now() - joinedAt)} ago`,
           Operations: ({ operations }) => <Text of={operations.join(", ")} />,
         }}
       />

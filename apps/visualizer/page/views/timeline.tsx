@@ -1,8 +1,10 @@
+import { printableLines } from "../../../printable.js";
+import { formatDuration } from "../../../wording.js";
 import type { Bar, Grouping, Lane, Timeline } from "../../server/timeline.js";
 import { currentParams, href } from "../address.js";
 import { type Answer, useLive } from "../live.js";
-import { ActorLink, Choice, Empty, FirstJob, Pending, TagLink, visible } from "../parts/basics.js";
-import { clock, counted, duration, whole } from "../wording.js";
+import { ActorLink, Choice, Empty, FirstJob, Pending, TagLink } from "../parts/basics.js";
+import { clock, counted, whole } from "../wording.js";
 
 const SPANS = [
   ["10", "10 s"],
@@ -64,7 +66,7 @@ function Lanes(timeline: Timeline) {
           <i class="bar running failed">✕</i> failed or canceled
         </span>
         <span class="muted">
-          {isCut && `The newest jobs fill ${duration(to - from)}. `}
+          {isCut && `The newest jobs fill ${formatDuration(to - from)}. `}
           {laneCount > lanes.length &&
             `The ${lanes.length} busiest of ${counted(laneCount, "lane")}.`}
         </span>
@@ -127,8 +129,8 @@ function JobBar({ bar, timeline, hasText }: { bar: Bar; timeline: Timeline; hasT
   const left = place(from);
   const width = place(to ?? timeline.to) - left;
   const hasFailed = phase === "running" && (status === "error" || status === "canceled");
-  const name = visible((timeline.by !== "tag" && tag) || op);
-  const label = `job ${job}, ${name}: ${PHASES[phase]} for ${duration((to ?? timeline.to) - from)}${hasFailed ? `, then ${status}` : ""}`;
+  const name = printableLines((timeline.by !== "tag" && tag) || op);
+  const label = `job ${job}, ${name}: ${PHASES[phase]} for ${formatDuration((to ?? timeline.to) - from)}${hasFailed ? `, then ${status}` : ""}`;
   return (
     <a
       class={`bar ${phase}${hasFailed ? " failed" : ""}`}
