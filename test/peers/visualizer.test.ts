@@ -39,6 +39,9 @@ test("the first page shows the root blocker; once it is canceled, the rest flow"
   await expectTexts(blockers.locator(".root")).toEqual([
     expect.stringMatching(/^▲ Root blocker · holds up 3 job 1 stuck ● running/),
   ]);
+  await page.getByRole("button", { name: "Freeze" }).click();
+  await expectText(page.locator(".pulse")).toContain("frozen");
+  await page.getByRole("button", { name: "Resume" }).click();
   await carryOut(page, blockers, "Cancel job");
   await expectText(page.getByLabel("Jobs by status")).toMatch(/success 3 .* canceled 1$/);
   await expectText(blockers).toContain("Nothing is stuck.");
@@ -46,6 +49,8 @@ test("the first page shows the root blocker; once it is canceled, the rest flow"
   await expect
     .poll(() => page.getByLabel("Backlog").locator("> svg .main").getAttribute("d"))
     .toMatch(/ 0L.* 100$/);
+  await queue.submit({ op: "exec" });
+  await expectText(blockers).toContain("Start one: interlock worker --allow-exec");
 });
 
 test("the locks view has holders, waiters and the graph", async () => {

@@ -47,6 +47,8 @@ test("a read-only visualizer refuses changes, and a bad question gets its reason
   expect(await job.snapshot()).toMatchObject({ status: "queued" });
   await expect(ask("job?job=9")).rejects.toThrow("404 there is no job 9");
   await expect(ask("job?job=one")).rejects.toThrow("400 job: expected a job's id");
+  await expect(ask("actor?machine=job&actor=one")).rejects.toThrow("400 job: expected a job's id");
+  expect(await statusOf(at("/machines/moon"))).toBe(404);
   await expect(ask("timeline?by=moon&span=1")).rejects.toThrow(/400 by: .*"worker"/);
   await expect(ask("constructor")).rejects.toThrow("404");
 });

@@ -29,7 +29,7 @@ export class Failure extends Error {
 }
 
 const refreshers = new Set<() => void>();
-let isPaused = false;
+let isFrozen = false;
 let serverTime = Date.now();
 
 /** By the server's clock, as of the last answer. */
@@ -37,8 +37,8 @@ export function now(): number {
   return serverTime;
 }
 
-export function setPaused(paused: boolean): void {
-  isPaused = paused;
+export function setFrozen(frozen: boolean): void {
+  isFrozen = frozen;
 }
 
 async function request<Value>(name: string, params: Params, init: RequestInit): Promise<Value> {
@@ -91,7 +91,7 @@ export function useLive<Name extends keyof Views>(
     };
     const wait = (): void => {
       timer = window.setTimeout(
-        () => (isPaused || document.hidden ? wait() : refresh()),
+        () => (isFrozen || document.hidden ? wait() : refresh()),
         REFRESH_MS,
       );
     };

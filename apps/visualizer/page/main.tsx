@@ -13,7 +13,9 @@ import { TimelineView } from "./views/timeline.js";
 import "./styles/base.css";
 import "./styles/parts.css";
 import "./styles/waits.css";
-import "./styles/drawings.css";
+import "./styles/plot.css";
+import "./styles/timeline.css";
+import "./styles/chart.css";
 
 function App() {
   const path = usePath();

@@ -41,6 +41,7 @@ export function viewsOf(observer: Observer, recent: RecentAnswers, readOnly: boo
   const { client } = observer;
   const locks = () => recent.get("locks", () => client.locks.list());
   const machines = new Machines(observer, recent, locks);
+  const storyOfJob = endpoint({ job: jobId }, ({ job }) => machines.storyOfJob(job));
   return {
     status: endpoint({}, async () => ({
       ...(await client.queue.status()),
@@ -95,7 +96,9 @@ export function viewsOf(observer: Observer, recent: RecentAnswers, readOnly: boo
     machine: endpoint({ machine }, (query) => machines.activity(query.machine)),
 
     actor: endpoint({ machine, actor: z.string() }, (query) =>
-      machines.story(query.machine, query.actor),
+      query.machine === "job"
+        ? storyOfJob({ job: query.actor })
+        : machines.story(query.machine, query.actor),
     ),
   };
 }
@@ -106,12 +109,12 @@ export function actionsOf(client: Client) {
       client.job(job).cancel({ kill, reason: "canceled in the visualizer" }),
     ),
     retry: endpoint({ job: jobId }, async ({ job }) => (await client.job(job).retry()).id),
-    prioritize: endpoint(
+    setPriority: endpoint(
       { job: jobId, priority: z.string().min(1).transform(Number) },
       ({ job, priority }) => client.job(job).setPriority(priority),
     ),
     drain: endpoint({}, () => client.queue.drain()),
     undrain: endpoint({}, () => client.queue.undrain()),
-    unfilter: endpoint({ id: z.string() }, ({ id }) => client.filters.remove(id)),
+    removeFilter: endpoint({ id: z.string() }, ({ id }) => client.filters.remove(id)),
   };
 }

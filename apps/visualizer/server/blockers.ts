@@ -128,7 +128,7 @@ async function sampleBacklog(
 /** A holder without a job cannot be asked why it waits, so its lock tells. */
 function waitingHolders(locks: LockSnapshot[]) {
   return locks
-    .flatMap(({ holders, waiters, state: _, holderCount: _h, waiterCount: _w, ...lock }) =>
+    .flatMap(({ holders, waiters, state, holderCount, waiterCount, ...lock }) =>
       waiters.flatMap((waiter) => {
         const by = holders.find((holder) => keyOf(holder) !== keyOf(waiter));
         if (!by || !("holder" in waiter)) return [];

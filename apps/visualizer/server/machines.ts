@@ -71,12 +71,13 @@ export class Machines {
     };
   }
 
-  async story(machine: MachineName, id: ActorId): Promise<ActorStory> {
-    if (machine === "job") {
-      const snapshot = await this.client.job(Number(id)).snapshot();
-      const path = await this.pathOfJob(snapshot.id);
-      return { state: snapshot.status, path, data: shortJson({ ...snapshot, log: undefined }) };
-    }
+  async storyOfJob(job: number): Promise<ActorStory> {
+    const snapshot = await this.client.job(job).snapshot();
+    const path = await this.pathOfJob(job);
+    return { state: snapshot.status, path, data: shortJson({ ...snapshot, log: undefined }) };
+  }
+
+  async story(machine: Exclude<MachineName, "job">, id: string): Promise<ActorStory> {
     const present = (await this.present(machine)).find((actor) => actor.id === id);
     const path = this.observer.history.of(machine, id).slice(-SHOWN.moves);
     const state = present?.state ?? path.at(-1)?.to;

@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import type { IncomingMessage, RequestListener } from "node:http";
 import { type Client, InterlockError } from "../../../runtime/index.js";
+import { MACHINE_NAMES } from "../charts.js";
 import { actionsOf, type Endpoint, viewsOf } from "./api.js";
 import { admit, Refusal, SAFETY_HEADERS } from "./guard.js";
 import { Observer } from "./observer.js";
@@ -17,19 +18,23 @@ export interface Visualizer {
 
 type Reply = [status: number, type: string, body: string];
 
+const TOKEN_BYTES = 24;
+
 const FILES = {
   "/page.js": "text/javascript",
   "/page.css": "text/css",
   "/icon.svg": "image/svg+xml",
 };
-const PAGE_PATH = /^\/((jobs|machines)(\/[^/]+)?|locks|timeline)?$/;
+const PAGE_PATH = new RegExp(
+  `^/(jobs(/[^/]+)?|locks|timeline|machines(/(${MACHINE_NAMES.join("|")}))?)?$`,
+);
 
 /** Serves the page for a client's queue, to whoever has the token. */
 export async function createVisualizer(
   client: Client,
   { readOnly = false } = {},
 ): Promise<Visualizer> {
-  const token = randomBytes(24).toString("base64url");
+  const token = randomBytes(TOKEN_BYTES).toString("base64url");
   const files = new Map<string, Reply>();
   for (const [path, type] of Object.entries(FILES))
     files.set(path, [

@@ -5,7 +5,7 @@ import { useContext, useLayoutEffect, useRef, useState } from "preact/hooks";
 import type { JobRow } from "../../server/jobs.js";
 import { go, href } from "../address.js";
 import { act } from "../live.js";
-import { Text } from "./basics.js";
+import { Text } from "./labels.js";
 
 export interface Proposal {
   question: ComponentChildren;
@@ -136,7 +136,7 @@ export function ChangePriority({ job: { id, priority, endedAt } }: { job: JobRow
           />
         </label>
       }
-      carryOut={(fields) => act("prioritize", { job: id, ...fields })}
+      carryOut={(fields) => act("setPriority", { job: id, ...fields })}
     />
   );
 }
@@ -152,7 +152,7 @@ export function RemoveFilter({ id }: { id: string }) {
         </>
       }
       details={<p>The jobs that it holds back may start at once.</p>}
-      carryOut={() => act("unfilter", { id })}
+      carryOut={() => act("removeFilter", { id })}
     />
   );
 }

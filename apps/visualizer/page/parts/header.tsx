@@ -1,6 +1,6 @@
 import { useLayoutEffect, useMemo, useState } from "preact/hooks";
 import { href } from "../address.js";
-import { type Answer, type Failure, now, setPaused } from "../live.js";
+import { type Answer, type Failure, now, setFrozen } from "../live.js";
 import { clock } from "../wording.js";
 
 const SECTIONS = {
@@ -18,9 +18,9 @@ interface HeaderProps {
 }
 
 export function Header({ section, status, isConnected }: HeaderProps) {
-  const [isPaused, setIsPaused] = useState(false);
-  useLayoutEffect(() => setPaused(isPaused), [isPaused]);
-  const state = isPaused ? "paused" : isConnected ? "live" : "disconnected";
+  const [isFrozen, setIsFrozen] = useState(false);
+  useLayoutEffect(() => setFrozen(isFrozen), [isFrozen]);
+  const state = isFrozen ? "frozen" : isConnected ? "live" : "disconnected";
   return (
     <header>
       <a class="brand" href={href("/")}>
@@ -42,8 +42,8 @@ export function Header({ section, status, isConnected }: HeaderProps) {
       <div class="tools">
         {status?.readOnly && <span class="chip">read-only</span>}
         <span class={`pulse ${state}`}>{state}</span>
-        <button type="button" onClick={() => setIsPaused(!isPaused)}>
-          {isPaused ? "Resume" : "Freeze"}
+        <button type="button" onClick={() => setIsFrozen(!isFrozen)}>
+          {isFrozen ? "Resume" : "Freeze"}
         </button>
         <ThemeSwitch />
       </div>

@@ -1,15 +1,14 @@
-/** Why things wait: one link of a chain in words, and the trees of who waits for whom. */
+/** One link of a chain of waits, in words. */
 
 import type { WhyLink } from "../../../../runtime/index.js";
-import { formatDuration } from "../../../wording.js";
+import { formatDuration, workerCommandFor } from "../../../wording.js";
 import { lockId } from "../../lock-id.js";
-import type { WaitNode } from "../../server/blockers.js";
 import type { JobRow } from "../../server/jobs.js";
 import { href } from "../address.js";
-import { now, useLive } from "../live.js";
-import { actionLabel, counted, whole } from "../wording.js";
-import { ActorLink, Card, Empty, JobLink, Pending, State, TagLink, Text } from "./basics.js";
-import { CancelJob, RemoveFilter } from "./controls.js";
+import { now } from "../live.js";
+import { actionLabel, counted } from "../wording.js";
+import { RemoveFilter } from "./controls.js";
+import { ActorLink, JobLink, State, TagLink, Text } from "./labels.js";
 
 export const ROOT_MARK = "▲ Root blocker";
 
@@ -119,105 +118,6 @@ export function Who({
   );
 }
 
-export function Blockers({ title, onlyLocks }: { title: string; onlyLocks?: true }) {
-  const live = useLive("blockers", { onlyLocks });
-  if (!live.data)
-    return (
-      <Card title={title}>
-        <Pending live={live} />
-      </Card>
-    );
-  const { roots, rootCount, moving, jobs, asked, backlog } = live.data;
-  const byId = new Map(jobs.map((job) => [job.id, job]));
-  const sample = asked < backlog && (
-    <span class="muted">
-      among {whole(asked)} of {counted(backlog, "job")} in line
-    </span>
-  );
-  return (
-    <Card title={title} aside={sample}>
-      {roots.length === 0 && (
-        <Empty>{onlyLocks ? "Nobody is stuck on a lock." : "Nothing is stuck."}</Empty>
-      )}
-      <ul class="forest">
-        {roots.map((root) => (
-          <Branch
-            key={keyOf(root)}
-            node={root}
-            jobs={byId}
-            mark={root.link.cause === "delay" ? "Not due yet" : ROOT_MARK}
-          />
-        ))}
-      </ul>
-      {rootCount > roots.length && (
-        <p class="muted">and {counted(rootCount - roots.length, "lesser cause")}</p>
-      )}
-      <details>
-        <summary class="muted">
-          Behind jobs that have only just begun: {whole(moving.holdsUp)}
-        </summary>
-        <ul class="forest">
-          {moving.roots.map((root) => (
-            <Branch key={keyOf(root)} node={root} jobs={byId} mark="Just begun" />
-          ))}
-        </ul>
-      </details>
-    </Card>
-  );
-}
-
-function keyOf({ link, isCircumstance }: WaitNode): string {
-  return `${isCircumstance} ${"job" in link ? link.job : link.holder}`;
-}
-
-interface BranchProps {
-  node: WaitNode;
-  jobs: Map<number, JobRow>;
-  /** What a root is called. */
-  mark?: string;
-}
-
-function Branch({ node, jobs, mark }: BranchProps) {
-  const { link, label, isCircumstance, holdsUp, behind } = node;
-  const job = "job" in link && !isCircumstance ? jobs.get(link.job) : undefined;
-  const leftOut = behind.reduce((rest, branch) => rest - 1 - branch.holdsUp, holdsUp);
-  const isBlocker = mark === ROOT_MARK;
-  return (
-    <li>
-      <div class={isBlocker ? "node root" : "node"}>
-        {mark && (
-          <span class="mark">
-            {mark} · holds up {whole(holdsUp)}
-          </span>
-        )}
-        {isCircumstance ? (
-          <Circumstance link={link} />
-        ) : (
-          <>
-            <Who link={link} job={job} label={label} />
-            <span class="muted">
-              <Wait link={link} job={job} />
-            </span>
-            {isBlocker && job && <CancelJob job={job} />}
-          </>
-        )}
-      </div>
-      {holdsUp > 0 && (
-        <ul>
-          {behind.map((branch) => (
-            <Branch key={keyOf(branch)} node={branch} jobs={jobs} />
-          ))}
-          {leftOut > 0 && (
-            <li>
-              <div class="node more">{whole(leftOut)} more</div>
-            </li>
-          )}
-        </ul>
-      )}
-    </li>
-  );
-}
-
 export function Circumstance({ link }: { link: WhyLink }) {
   switch (link.cause) {
     case "filter":
@@ -236,7 +136,7 @@ export function Circumstance({ link }: { link: WhyLink }) {
             No worker offers <Text of={link.op} />
           </b>
           <span class="muted">
-            Start one: <code>interlock worker MODULE</code>
+            Start one: <code>{workerCommandFor(link.op)}</code>
           </span>
         </>
       );

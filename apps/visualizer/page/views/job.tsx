@@ -5,8 +5,9 @@ import { formatDuration } from "../../../wording.js";
 import type { JobDetails } from "../../server/jobs.js";
 import { href } from "../address.js";
 import { now, useLive } from "../live.js";
-import { ActorLink, Card, Empty, JobLink, Pending, State, TagLink, Text } from "../parts/basics.js";
+import { Card, Empty, Fields, Pending } from "../parts/containers.js";
 import { CancelJob, ChangePriority, RetryJob } from "../parts/controls.js";
+import { ActorLink, JobLink, State, TagLink, Text } from "../parts/labels.js";
 import { Circumstance, ROOT_MARK, Wait, Who } from "../parts/waits.js";
 import { clock, counted, dateAndClock, WAITED_FOR } from "../wording.js";
 
@@ -115,12 +116,13 @@ function Why({ why: { chain, waited }, others, error, endedAt }: JobDetails) {
 
 function Step(step: JobDetails["steps"][number]) {
   const { op, status, attempts, startedAt, endedAt, worker, progress, error } = step;
+  const block = (text: string | undefined) => text && <pre>{printableLines(text)}</pre>;
   const values = {
-    Arguments: step.args,
-    Locks: step.locks && JSON.stringify(step.locks),
-    Result: step.result,
-    Error: error && `${error.kind}: ${error.message}`,
-    Details: step.details,
+    Arguments: block(step.args),
+    Locks: block(step.locks && JSON.stringify(step.locks)),
+    Result: block(step.result),
+    Error: block(error && `${error.kind}: ${error.message}`),
+    Details: block(step.details),
   };
   return (
     <li>
@@ -148,19 +150,7 @@ function Step(step: JobDetails["steps"][number]) {
           {progress.text && <Text of={progress.text} />}
         </p>
       )}
-      <dl>
-        {Object.entries(values).map(
-          ([name, text]) =>
-            text !== undefined && (
-              <div key={name}>
-                <dt>{name}</dt>
-                <dd>
-                  <pre>{printableLines(text)}</pre>
-                </dd>
-              </div>
-            ),
-        )}
-      </dl>
+      <Fields of={values} />
     </li>
   );
 }
@@ -210,17 +200,7 @@ function Facts({ tag, priority, receivedAt, startedAt, endedAt, options }: JobDe
   };
   return (
     <Card title="Details">
-      <dl>
-        {Object.entries(facts).map(
-          ([name, value]) =>
-            value !== null && (
-              <div key={name}>
-                <dt>{name}</dt>
-                <dd>{value}</dd>
-              </div>
-            ),
-        )}
-      </dl>
+      <Fields of={facts} />
     </Card>
   );
 }

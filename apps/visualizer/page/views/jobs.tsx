@@ -2,17 +2,10 @@ import { formatDuration } from "../../../wording.js";
 import type { JobRow } from "../../server/jobs.js";
 import { currentParams, href, hrefWith } from "../address.js";
 import { type Answer, now, useLive } from "../live.js";
-import {
-  Choice,
-  Empty,
-  FirstJob,
-  Pending,
-  Search,
-  State,
-  Table,
-  TagLink,
-  Text,
-} from "../parts/basics.js";
+import { Choice, Search } from "../parts/choices.js";
+import { Empty, Pending, Table } from "../parts/containers.js";
+import { FirstJob } from "../parts/first-job.js";
+import { State, TagLink, Text } from "../parts/labels.js";
 import { short } from "../wording.js";
 
 export function JobsView({ status: { jobs: counts, lastJobId } }: { status: Answer<"status"> }) {
@@ -56,7 +49,7 @@ export function JobsView({ status: { jobs: counts, lastJobId } }: { status: Answ
                 key={name}
                 class="chip"
                 href={hrefWith({ [name]: undefined, after: undefined })}
-                title="Remove this filter"
+                title="Show the others again"
               >
                 {name}: <Text of={value} /> ✕
               </a>
@@ -128,7 +121,7 @@ function JobTable({ jobs }: { jobs: JobRow[] }) {
             <a class="quiet" href={href("/jobs", { op })}>
               <Text of={op} />
             </a>
-            {stepCount > 1 && <span class="muted"> of {stepCount} steps</span>}
+            {stepCount > 1 && <span class="muted">, one of {stepCount} steps</span>}
             {error && (
               <div class="muted">
                 <Text of={error} />

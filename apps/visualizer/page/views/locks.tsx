@@ -3,18 +3,10 @@ import { formatDuration } from "../../../wording.js";
 import type { LevelPage } from "../../server/locks.js";
 import { currentParams } from "../address.js";
 import { useLive } from "../live.js";
-import {
-  ActorLink,
-  Card,
-  Empty,
-  JobLink,
-  Pending,
-  Search,
-  State,
-  Table,
-  Text,
-} from "../parts/basics.js";
-import { Blockers } from "../parts/waits.js";
+import { Blockers } from "../parts/blockers.js";
+import { Search } from "../parts/choices.js";
+import { Card, Empty, Pending, Table } from "../parts/containers.js";
+import { ActorLink, JobLink, State, Text } from "../parts/labels.js";
 import { counted, whole } from "../wording.js";
 
 export function LocksView() {

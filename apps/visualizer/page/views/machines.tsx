@@ -5,8 +5,9 @@ import type { Move } from "../../server/history.js";
 import type { ActorStory } from "../../server/machines.js";
 import { currentParams, go, href, hrefWith } from "../address.js";
 import { useLive } from "../live.js";
-import { ActorLink, Card, Empty, JobLink, Pending, State, Text } from "../parts/basics.js";
 import { Chart, layouts } from "../parts/chart.js";
+import { Card, Empty, Pending } from "../parts/containers.js";
+import { ActorLink, JobLink, State, Text } from "../parts/labels.js";
 import { clock, lockLabel } from "../wording.js";
 
 const MACHINES = Object.keys(layouts) as MachineName[];

@@ -1,20 +1,13 @@
 import { formatDuration } from "../../../wording.js";
 import { currentParams, href } from "../address.js";
 import { type Answer, now, useLive } from "../live.js";
-import {
-  ActorLink,
-  Card,
-  Choice,
-  Empty,
-  FirstJob,
-  Pending,
-  State,
-  Table,
-  Text,
-} from "../parts/basics.js";
+import { Blockers } from "../parts/blockers.js";
+import { Choice } from "../parts/choices.js";
+import { Card, Empty, Pending, Table } from "../parts/containers.js";
 import { Drain, RemoveFilter } from "../parts/controls.js";
+import { FirstJob } from "../parts/first-job.js";
+import { ActorLink, State, Text } from "../parts/labels.js";
 import { Plot } from "../parts/plot.js";
-import { Blockers } from "../parts/waits.js";
 import { actionLabel, counted, short, whole } from "../wording.js";
 
 export function QueueView({ status }: { status: Answer<"status"> }) {

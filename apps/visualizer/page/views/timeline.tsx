@@ -3,7 +3,10 @@ import { formatDuration } from "../../../wording.js";
 import type { Bar, Grouping, Lane, Timeline } from "../../server/timeline.js";
 import { currentParams, href } from "../address.js";
 import { type Answer, useLive } from "../live.js";
-import { ActorLink, Choice, Empty, FirstJob, Pending, TagLink } from "../parts/basics.js";
+import { Choice } from "../parts/choices.js";
+import { Empty, Pending } from "../parts/containers.js";
+import { FirstJob } from "../parts/first-job.js";
+import { ActorLink, TagLink } from "../parts/labels.js";
 import { clock, counted, whole } from "../wording.js";
 
 const SPANS = [
@@ -15,6 +18,9 @@ const SPANS = [
 ] as const;
 const PHASES = { running: "running", waiting: "waiting for locks", queued: "queued" };
 const TICKS = [0, 0.25, 0.5, 0.75, 1];
+
+/** In a shorter time, two ticks could fall in one second. */
+const FINE_TICKS_BELOW_MS = 5_000;
 
 /** Past `roomy` rows, bars are thin and have no text. Waits past their rows are only counted. */
 const ROWS = { roomy: 8, running: 100, waiting: 5 };
@@ -73,7 +79,9 @@ function Lanes(timeline: Timeline) {
       </div>
       <div class="ticks" aria-hidden="true">
         {TICKS.map((share) => (
-          <span key={share}>{clock(from + share * (to - from), to - from < 5_000)}</span>
+          <span key={share}>
+            {clock(from + share * (to - from), to - from < FINE_TICKS_BELOW_MS)}
+          </span>
         ))}
       </div>
       <ul>
