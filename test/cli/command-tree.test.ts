@@ -10,7 +10,7 @@ import { fullNameOf } from "../../dist/apps/cli/interlock-command.js";
 import { lazyProgram, wholeProgram } from "../../dist/apps/cli/program.js";
 import { TOOLS } from "../../dist/apps/cluster/tools/list.js";
 import { ROOT, textOf } from "../support/manual.js";
-import { untilStatus } from "../support/queue.js";
+import { scratchFolder, untilStatus } from "../support/queue.js";
 import { openShell, openShellWithQueue, parseLines } from "./shell.js";
 
 const below = (command) => command.commands.flatMap((inner) => [inner, ...below(inner)]);
@@ -80,6 +80,17 @@ test("every command and option is suggested when it is mistyped", async () => {
     for (const flag of isTool(command) ? [] : flagsOf(command))
       await expectSuggestion([...words, mistyped(flag)], flag);
   }
+});
+
+test.for([
+  ["job.eror", 'did you mean "job.error"?'],
+  ["step,workers", 'did you mean "worker"?'],
+  ["lock.taken", "expected one of: lock.free, lock.shared, lock.exclusive"],
+])("so is the event type in %s", async ([types, advice]) => {
+  expect(await interlock("events", "--type", types, "--data-dir", scratchFolder())).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining(advice),
+  });
 });
 
 test("bash completes every command and option", async () => {

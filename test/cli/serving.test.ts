@@ -1,3 +1,4 @@
+import { sleep } from "interlock-runtime";
 import { expect, test } from "vitest";
 import { untilStatus } from "../support/queue.js";
 import { jsonLines, OPERATIONS, openShell, openShellWithQueue, sh } from "./shell.js";
@@ -52,6 +53,18 @@ test("workers are listed, resized and stopped, and a step past the grace is hand
   await json(`workers stop ${id}`);
   expect(await worker.ended).toBe(0);
   expect(await job.snapshot()).toMatchObject({ status: "queued" });
+});
+
+test("submit --wait names the operations that no worker offers, and the command for each", async () => {
+  const { begin, write, queue } = await openShellWithQueue();
+  await queue.work([sleep]);
+  write("jobs.jsonl", jsonLines([{ steps: [sleep.job({ ms: 0 }), sh("true")] }, { op: "mail" }]));
+  const waiting = begin("submit jobs.jsonl --wait");
+  await waiting.untilOutput(/MODULE"\n/);
+  expect(waiting.stderr.match(/^no worker.*/gm)).toEqual([
+    'no worker offers "exec" yet; start one with "interlock worker --allow-exec"',
+    'no worker offers "mail" yet; start one with "interlock worker MODULE"',
+  ]);
 });
 
 test("with nothing running, a command says so and how to start it", async () => {

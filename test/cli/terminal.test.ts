@@ -1,5 +1,7 @@
+import { readdirSync, symlinkSync } from "node:fs";
 import { stripVTControlCharacters } from "node:util";
 import { expect, test } from "vitest";
+import { columns, formatTable } from "../../dist/apps/cli/output/table.js";
 import { jsonLines, openShell, openShellWithQueue, sh } from "./shell.js";
 
 const preload = (name) => `--import=${new URL(`programs/${name}`, import.meta.url)}`;
@@ -43,6 +45,26 @@ test("a table fits a terminal and is whole in a pipe; colour obeys NO_COLOR", as
   );
   expect(coloured).not.toBe(plain);
   expect(stripVTControlCharacters(coloured)).toBe(plain);
+});
+
+test("a table fits any width, and gives up other columns before it cuts a worker's id", () => {
+  const id = "w1f3a9c0b72de";
+  const layout = columns({ id: () => id, host: () => "a-host-with-a-long-name", slots: () => 3 });
+  for (let room = 1; room < 50; room++) {
+    const [headings, row] = formatTable([{}], layout, room);
+    expect(Math.max(headings.length, row.length)).toBeLessThanOrEqual(room);
+    expect(row.startsWith(id)).toBe(room >= id.length);
+  }
+});
+
+test("link-tools makes no link if a broken one is in the way", async () => {
+  const { run, cwd } = openShell();
+  symlinkSync("nowhere", `${cwd}/hscan`);
+  expect(await run("link-tools .")).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining("hscan exists already"),
+  });
+  expect(readdirSync(cwd)).toEqual(["hscan"]);
 });
 
 test.for([

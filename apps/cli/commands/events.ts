@@ -3,6 +3,7 @@ import { filter, from, type Observable, takeUntil, takeWhile } from "rxjs";
 import type { Client, InterlockEvent } from "../../../runtime/index.js";
 import { withClient } from "../connection.js";
 import { badInput } from "../failure.js";
+import { eventType } from "../input/event-types.js";
 import { commaList, jobId, wholeNumber } from "../input/values.js";
 import { note, outputClosed, print, printJson } from "../output/terminal.js";
 import { examples } from "../subcommands.js";
@@ -17,7 +18,7 @@ interface EventsOptions {
 export function define(command: Command): void {
   command
     .option("--after <seq>", "first replay what came after this event; 0 is all", wholeNumber(0))
-    .option("--type <a,b>", "only these types, or kinds such as job or lock", commaList(String))
+    .option("--type <a,b>", "only these types, or kinds such as job or lock", commaList(eventType))
     .option("--job <id>", "only those that name this job", jobId)
     .option("--no-follow", "stop at the newest event; --after is then 0 by default")
     .action((options: EventsOptions) =>

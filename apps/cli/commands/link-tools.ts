@@ -1,10 +1,11 @@
-import { chmod, mkdir, realpath, stat, symlink } from "node:fs/promises";
+import { chmod, lstat, mkdir, realpath, stat, symlink } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Argument, type Command } from "commander";
 import { TOOLS } from "../../cluster/tools/list.js";
 import { badInput } from "../failure.js";
-import { print } from "../output/terminal.js";
+import { printResult } from "../output/terminal.js";
+import { sharedOptions } from "../shared-options.js";
 import { examples } from "../subcommands.js";
 
 const ENTRY = fileURLToPath(new URL("../main.js", import.meta.url));
@@ -21,8 +22,7 @@ export function define(command: Command): void {
       await link(folder, links).catch((error: NodeJS.ErrnoException) => {
         throw error.code ? badInput(`cannot make links in ${folder}: ${error.message}`) : error;
       });
-      if (command.optsWithGlobals().json) print(JSON.stringify(links));
-      else for (const path of links) print(path);
+      for (const path of links) printResult(sharedOptions(command), { path }, path);
     });
   examples(command, "link-tools ~/bin", "link-tools /usr/local/lib/ganeti/iallocators hail");
 }
@@ -31,9 +31,10 @@ export function define(command: Command): void {
 async function link(folder: string, paths: string[]): Promise<void> {
   const missing: string[] = [];
   for (const path of new Set(paths)) {
-    const target = await realpath(path).catch(() => undefined);
-    if (target === undefined) missing.push(path);
-    else if (target !== ENTRY)
+    // A link that leads nowhere is in the way too.
+    const isTaken = await lstat(path).then(Boolean, () => false);
+    if (!isTaken) missing.push(path);
+    else if ((await realpath(path).catch(() => undefined)) !== ENTRY)
       throw badInput(`${path} exists already; move it away, or choose another folder`);
   }
   const { mode } = await stat(ENTRY);

@@ -10,6 +10,7 @@ import { columns, formatTable, printListing } from "../output/table.js";
 import {
   eraseScreen,
   isInteractive,
+  note,
   printJson,
   printPainted,
   printResult,
@@ -56,8 +57,9 @@ export function define(group: Command): void {
     "locks registered node",
   ).action((level: string, _, command: Command) =>
     withClient(command, async (client, shared) => {
-      for (const name of await client.locks.registered(level))
-        printResult(shared, { level, name }, name);
+      const names = await client.locks.registered(level);
+      for (const name of names) printResult(shared, { level, name }, name);
+      if (names.length === 0 && !shared.json) note(`level "${level}" has no names yet`);
     }),
   );
 

@@ -1,4 +1,6 @@
 import type { Command } from "commander";
+import type { Client, JobSpec } from "../../../runtime/index.js";
+import { workerCommandFor } from "../../wording.js";
 import { Batch } from "../batch.js";
 import { reach } from "../connection.js";
 import { JobFile } from "../input/job-file.js";
@@ -35,16 +37,26 @@ async function submit(
     throw error;
   });
   try {
-    const { levels, workers } = await client.queue.status();
+    const { levels } = await client.queue.status();
     await file.check({ levels });
     const jobs = await file.submit(client, terms);
     if (!(wait && shared.json)) for (const { id } of jobs) printResult(shared, { id }, String(id));
     if (!wait || jobs.length === 0) return;
-    if (workers === 0) note('the queue has no worker yet; start one with "interlock worker"');
+    await noteMissingWorkers(client, file.jobs);
     const batch = new Batch(client, jobs);
     await batch.follow();
     await batch.report(shared);
   } finally {
     await client.close();
+  }
+}
+
+/** Their jobs would wait without a word. */
+async function noteMissingWorkers(client: Client, jobs: readonly JobSpec[]): Promise<void> {
+  const offered = new Set((await client.workers.list()).flatMap(({ operations }) => operations));
+  const wanted = new Set(jobs.flatMap((job) => (job.steps ?? [job]).flatMap(({ op }) => op ?? [])));
+  for (const op of wanted) {
+    if (!offered.has(op))
+      note(`no worker offers "${op}" yet; start one with "${workerCommandFor(op)}"`);
   }
 }

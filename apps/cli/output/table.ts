@@ -12,8 +12,8 @@ export interface Column<Row> {
 
 const GAP = "  ";
 
-/** No column is cut to less, which keeps ids whole. */
-const MIN_CUT_WIDTH = 8;
+/** No column is cut to less. The first names its row, and has room for the id of a worker. */
+const MIN_CUT_WIDTH = { first: 16, others: 8 };
 
 const ASCII = /^[ -~]*$/;
 const DOUBLE_WIDTH =
@@ -81,10 +81,12 @@ function textOf(cell: Cell): string {
 function narrow(widths: number[], room: number): void {
   const excess = (): number =>
     widths.reduce((sum, width) => sum + width + GAP.length, -GAP.length) - room;
+  const canBeCut = (width: number, index: number): boolean =>
+    widths.length === 1 || width > (index === 0 ? MIN_CUT_WIDTH.first : MIN_CUT_WIDTH.others);
   while (excess() > 0) {
-    const widest = Math.max(...widths);
-    if (widest > MIN_CUT_WIDTH || widths.length === 1)
-      widths[widths.indexOf(widest)] = Math.min(widest - 1, room);
+    const cuttable = widths.map((width, index) => (canBeCut(width, index) ? width : 0));
+    const widest = Math.max(...cuttable);
+    if (widest > 0) widths[cuttable.indexOf(widest)] = Math.min(widest - 1, room);
     else widths.pop();
   }
 }
