@@ -17,13 +17,13 @@ export { parseCluster, parseLoads } from "./formats/text-reader.js";
 export { formatCluster } from "./formats/text-writer.js";
 export * from "./model/cluster.js";
 export * from "./model/edits.js";
-export { commonSuffix, expandName, findGroup, shortenerFor } from "./model/names.js";
-export { breachOf, DEFAULT_POLICY, type Failure } from "./model/policy.js";
-export * from "./model/traits.js";
+export { type Shortener, shortenerFor } from "./model/names.js";
+export { DEFAULT_POLICY, type Failure } from "./model/policy.js";
+export { isOutOfService, nodesOf } from "./model/traits.js";
 export * from "./planner.js";
-export type { AllocateOptions } from "./planning/allocate.js";
 export type { BalanceOptions, ScoredMove } from "./planning/balance.js";
-export type { CapacityOptions } from "./planning/capacity.js";
+export type { FailureCounts } from "./planning/candidates.js";
+export type { Evacuation } from "./planning/evacuate.js";
 export {
   commandsOf,
   jobSetsOf,
@@ -34,10 +34,15 @@ export {
   opcodesOf,
   stepsOf,
 } from "./planning/moves.js";
-export { type JobBatch, type PowerOptions, powerBatchesOf } from "./planning/power.js";
+export {
+  type JobBatch,
+  type PowerChange,
+  type PowerOptions,
+  powerBatchesOf,
+} from "./planning/power.js";
 export type { RebootGroup, RebootOptions } from "./planning/reboot.js";
 export { instanceOfSize, type Size } from "./planning/sizes.js";
 export type { NodeStatus } from "./planning/statuses.js";
 export { allocationDelta, type Resources, type Totals } from "./planning/totals.js";
 export { balanceReport } from "./report/report.js";
-export { loadCluster, loadFromRapi } from "./sources.js";
+export { loadCluster } from "./sources.js";

@@ -4,11 +4,13 @@ import { Layout, type LayoutOptions } from "./engine/layout.js";
 import type { Refusal } from "./engine/rules.js";
 import { optimalScoreOf, type Score, scoreOf } from "./engine/score.js";
 import type { SearchOptions } from "./engine/trial.js";
-import type { EvacuationMode } from "./formats/allocator.js";
+import { EVACUATION_MODES, type EvacuationMode } from "./formats/allocator.js";
 import { instanceTable, nodeTable } from "./formats/tables.js";
+import { requireAmounts, requireKnown, requireOneOf } from "./model/checks.js";
 import {
   type Cluster,
   ClusterError,
+  DISK_TEMPLATES,
   type NewInstance,
   type Node,
   type Placement,
@@ -16,7 +18,12 @@ import {
 import { withInstance, withoutInstance } from "./model/edits.js";
 import { groupNamed } from "./model/names.js";
 import { nodesOf } from "./model/traits.js";
-import * as allocation from "./planning/allocate.js";
+import {
+  type Allocation,
+  allocateGuest,
+  type ChoiceOptions,
+  findSecondary,
+} from "./planning/allocate.js";
 import {
   type BalanceOptions,
   balanceFully,
@@ -24,12 +31,7 @@ import {
   type ScoredMove,
 } from "./planning/balance.js";
 import type { FailureCounts } from "./planning/candidates.js";
-import {
-  type CapacityOptions,
-  CapacityPlanner,
-  type Filling,
-  tiersOf,
-} from "./planning/capacity.js";
+import { CapacityPlanner, type Filling, type FillOptions, tiersOf } from "./planning/capacity.js";
 import { isDedicated } from "./planning/dedicated.js";
 import { changeGroups, type Evacuation, evacuateGuests } from "./planning/evacuate.js";
 import { badGuests, badHosts, missingResources, splitGuests } from "./planning/health.js";
@@ -122,7 +124,7 @@ export function balance(
   cluster: Cluster,
   options: ViewOptions & BalanceOptions & { onMove?: (move: ScoredMove) => void } = {},
 ): BalancePlan {
-  const start = viewOfOneGroup(cluster, options);
+  const start = viewToBalance(cluster, options);
   const { moves, layout } = balanceFully(start, options);
   return {
     group: start.scope?.name ?? "",
@@ -139,10 +141,12 @@ export function explainBlockedMoves(
   cluster: Cluster,
   options: ViewOptions & BalanceOptions = {},
 ): Refusal[] {
-  return blockedMoves(viewOfOneGroup(cluster, options), options);
+  return blockedMoves(viewToBalance(cluster, options), options);
 }
 
-function viewOfOneGroup(cluster: Cluster, options: ViewOptions): Layout {
+function viewToBalance(cluster: Cluster, options: ViewOptions & BalanceOptions): Layout {
+  requireKnown("instance", options.select, cluster.instances);
+  requireKnown("instance", options.exclude, cluster.instances);
   const layout = view(cluster, options);
   if (layout.scope) return layout;
   const { groups } = layout;
@@ -169,9 +173,9 @@ export type AllocationPlan =
   | ({ outcome: "placed"; group: string; cluster: Cluster; log: string[] } & Placement)
   | { outcome: "refused"; reason: string };
 
-type AllocateOptions = LayoutOptions & allocation.AllocateOptions;
+export interface AllocateOptions extends LayoutOptions, ChoiceOptions {}
 
-function planOf({ placed, log }: allocation.Allocation): AllocationPlan {
+function planOf({ placed, log }: Allocation): AllocationPlan {
   if (!placed) return { outcome: "refused", reason: log.join(", ") };
   const { layout, guest } = placed;
   const group = layout.host(guest.primary).site.group.name;
@@ -185,12 +189,19 @@ export function allocate(
 ): AllocationPlan {
   if (cluster.instances.some(({ name }) => name === instance.name))
     throw new ClusterError(`Instance '${instance.name}' exists already`);
+  requireAmounts(`Instance ${instance.name}`, instance);
+  requireOneOf("disk template", instance.diskTemplate, DISK_TEMPLATES);
   const layout = Layout.of(cluster, options);
   const group = options.group === undefined ? undefined : groupNamed(cluster, options.group).name;
   const dedicated = options.dedicated ?? isDedicated(layout, group);
-  return planOf(
-    allocation.allocateGuest(layout, layout.newGuest(instance), { ...options, dedicated }),
-  );
+  const guest = layout.newGuest(instance);
+  try {
+    return planOf(allocateGuest(layout, guest, { ...options, dedicated }));
+  } catch (error) {
+    // The named group lacks a network, or enough online nodes.
+    if (error instanceof ClusterError) return { outcome: "refused", reason: error.message };
+    throw error;
+  }
 }
 
 /** One after another. An instance that is refused does not stop the rest. */
@@ -212,23 +223,27 @@ export function allocateMany(
 export function allocateSecondary(
   cluster: Cluster,
   name: string,
-  options: AllocateOptions = {},
+  options: Omit<AllocateOptions, "group" | "restrictTo" | "dedicated"> = {},
 ): AllocationPlan {
   const layout = Layout.of(cluster, options);
-  return planOf(allocation.allocateSecondary(layout, layout.guestNamed(name), options));
+  return planOf(findSecondary(layout, layout.guestNamed(name), options));
 }
 
 export interface EvacuationPlan extends Evacuation {
   cluster: Cluster;
 }
 
-/** Takes instances off their primaries, secondaries or both. None goes where another is leaving. */
+/**
+ * Takes instances off their primaries, secondaries or both. None gets a node that another is leaving,
+ * but for a failover to its own secondary.
+ */
 export function evacuate(
   cluster: Cluster,
   instances: readonly string[],
   mode: EvacuationMode,
   options: LayoutOptions & SearchOptions = {},
 ): EvacuationPlan {
+  requireOneOf("evacuation mode", mode, EVACUATION_MODES);
   const start = Layout.of(cluster, options);
   const guests = instances.map((name) => start.guestNamed(name));
   const { layout, ...evacuation } = evacuateGuests(start, guests, mode, options);
@@ -240,7 +255,7 @@ export function changeGroup(
   cluster: Cluster,
   instances: readonly string[],
   targetGroups: readonly string[] = [],
-  options: Omit<AllocateOptions, "group" | "nodeCount" | "dedicated"> = {},
+  options: Omit<AllocateOptions, "group" | "restrictTo" | "dedicated"> = {},
 ): EvacuationPlan {
   const start = Layout.of(cluster, options);
   const guests = instances.map((name) => start.guestNamed(name));
@@ -257,26 +272,30 @@ export interface Capacity {
   cluster: Cluster;
 }
 
+export interface CapacityOptions extends LayoutOptions, FillOptions {
+  size?: Size;
+}
+
+function capacityPlannerFor(cluster: Cluster, options: CapacityOptions): CapacityPlanner {
+  if (options.size) requireAmounts("The size", options.size);
+  if (options.diskTemplate) requireOneOf("disk template", options.diskTemplate, DISK_TEMPLATES);
+  return new CapacityPlanner(Layout.of(cluster, options), options);
+}
+
 function capacityOf(filling: Filling): Capacity {
   const { added, failures, layout } = filling;
   return { instances: added.length, tiers: tiersOf(filling), failures, cluster: whole(layout) };
 }
 
 /** How many more instances of one size fit; by default, of the policy's standard size. */
-export function standardCapacity(
-  cluster: Cluster,
-  options: LayoutOptions & CapacityOptions & { size?: Size } = {},
-): Capacity {
-  const planner = new CapacityPlanner(Layout.of(cluster, options), options);
+export function standardCapacity(cluster: Cluster, options: CapacityOptions = {}): Capacity {
+  const planner = capacityPlannerFor(cluster, options);
   return capacityOf(planner.standard(options.size ?? sizeOf(cluster.policy.standard)));
 }
 
 /** Fills the cluster with ever smaller instances; by default, from the policy's largest sizes. */
-export function tieredCapacity(
-  cluster: Cluster,
-  options: LayoutOptions & CapacityOptions & { size?: Size } = {},
-): Capacity {
-  const planner = new CapacityPlanner(Layout.of(cluster, options), options);
+export function tieredCapacity(cluster: Cluster, options: CapacityOptions = {}): Capacity {
+  const planner = capacityPlannerFor(cluster, options);
   return capacityOf(planner.tiered(planner.firstTiers(options.size)));
 }
 

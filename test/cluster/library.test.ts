@@ -60,8 +60,30 @@ test("bulk allocation goes on past an instance that has no place", () => {
 test("names that the cluster lacks, or has already, are refused", () => {
   expect(() => planner.evacuate(lopsided, ["nobody"], "all")).toThrow("Unknown instance 'nobody'");
   expect(() => planner.allocate(lopsided, sized("web.lan", 1024))).toThrow("exists already");
-  expect(() => planner.score(lopsided, { group: "other" })).toThrow(planner.ClusterError);
+  expect(() => planner.score(lopsided, { group: "other" })).toThrow("of the groups: main (uuid)");
+  expect(() => planner.withOffline(lopsided, ["a"])).toThrow("Unknown node 'a'");
+  for (const option of ["select", "exclude"])
+    expect(() => planner.balance(lopsided, { [option]: ["web"] })).toThrow("instance 'web'");
   expect(() => planner.balance(variedCluster(1, { groups: 2 }))).toThrow("group0, group1");
+});
+
+test("a word or a size that makes no sense is refused", () => {
+  expect(() => planner.evacuate(lopsided, ["web.lan"], "primary")).toThrow("are: primary-only, ");
+  expect(() => planner.allocate(lopsided, sized("new", 1024, "DRBD"))).toThrow("template 'DRBD'");
+  expect(() => planner.allocate(lopsided, sized("new", "4g"))).toThrow("memory must be a number");
+  expect(() => planner.tieredCapacity(lopsided, { size: { memory: 1024 } })).toThrow("disk must");
+  expect(() => planner.standardCapacity(lopsided, { diskTemplate: "lvm" })).toThrow("'lvm'");
+});
+
+test("to have no place is a value, also in a named group or with no group to go to", () => {
+  const shrunk = planner.withOffline(lopsided, ["b.lan", "c.lan"]);
+  expect(planner.allocate(shrunk, sized("new", 1024), { group: "main" })).toEqual({
+    outcome: "refused",
+    reason: "Not enough online nodes",
+  });
+  expect(planner.changeGroup(lopsided, ["web.lan"]).failed).toEqual([
+    { instance: "web.lan", reason: "there is no other group with nodes to go to" },
+  ]);
 });
 
 const withSpare = {

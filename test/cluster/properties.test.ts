@@ -6,6 +6,7 @@ import * as routes from "../../dist/apps/cluster/engine/moves.js";
 import { scoreOf } from "../../dist/apps/cluster/engine/score.js";
 import { Trial } from "../../dist/apps/cluster/engine/trial.js";
 import * as planner from "../../dist/apps/cluster/index.js";
+import { nodesNeededBy, usesLocalDisks } from "../../dist/apps/cluster/model/traits.js";
 import { MoveSearch, moversOf } from "../../dist/apps/cluster/planning/best-move.js";
 import { holds } from "../support/properties.js";
 import { dice, variedCluster } from "./varied.mjs";
@@ -113,7 +114,7 @@ test("the bounds never cost an allocation its best pair", () => {
 function expectHardLimits(cluster, name, from) {
   const instance = cluster.instances.find((each) => each.name === name);
   const nodes = planner.nodesOf(instance).map((node) => cluster.nodes.find((n) => n.name === node));
-  expect(new Set(nodes).size).toBe(planner.nodesNeededBy(instance.diskTemplate));
+  expect(new Set(nodes).size).toBe(nodesNeededBy(instance.diskTemplate));
   for (const node of nodes) {
     if (node.name === instance.primary) expect(node.freeMemory).toBeGreaterThan(0);
     if (node.name === instance.primary && node.name !== from?.primary)
@@ -121,8 +122,7 @@ function expectHardLimits(cluster, name, from) {
     if (from && planner.nodesOf(from).includes(node.name)) continue;
     expect(node.offline).toBe(false);
     expect(node.freeDisk).toBeGreaterThan(0);
-    if (planner.usesLocalDisks(instance.diskTemplate))
-      expect(node.freeSpindles).toBeGreaterThanOrEqual(0);
+    if (usesLocalDisks(instance.diskTemplate)) expect(node.freeSpindles).toBeGreaterThanOrEqual(0);
   }
 }
 

@@ -9,7 +9,7 @@ import {
   NIC_MODES,
   type Nic,
 } from "../model/cluster.js";
-import { groupNamed, refuseName, shortenerFor } from "../model/names.js";
+import { findGroup, refuseName, shortenerFor } from "../model/names.js";
 import { DEFAULT_POLICY } from "../model/policy.js";
 import {
   anything,
@@ -186,7 +186,9 @@ function readRequest(request: Fields, cluster: Cluster): AllocatorRequest {
       return {
         type,
         instances: fullNames("instances", cluster.instances),
-        groups: request.get("target_groups", texts).map((name) => groupNamed(cluster, name).uuid),
+        groups: request
+          .get("target_groups", texts)
+          .map((name) => (findGroup(cluster, name) ?? refuseName(name)).uuid),
       };
     default:
       throw new ClusterError(`Invalid request type '${type}'`);

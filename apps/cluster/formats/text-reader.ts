@@ -10,7 +10,7 @@ import {
   type Policy,
   type Spec,
 } from "../model/cluster.js";
-import { groupNamed } from "../model/names.js";
+import { findGroup, refuseName } from "../model/names.js";
 import { DEFAULT_POLICY } from "../model/policy.js";
 import { readDouble, readInteger } from "./numbers.js";
 import { showStrings } from "./show.js";
@@ -95,7 +95,9 @@ export function parseCluster(text: string, source = "the input"): Cluster {
   const waiting = [...groups];
   const ownerNamed = (name: string): Group => {
     const next = waiting.findIndex((group) => group.name === name);
-    return (next >= 0 && waiting.splice(next, 1)[0]) || groupNamed(cluster, name);
+    return (
+      (next >= 0 && waiting.splice(next, 1)[0]) || findGroup(cluster, name) || refuseName(name)
+    );
   };
   for (const row of policyRows)
     row.parse(() => {

@@ -1,5 +1,6 @@
 /** Changes that need no search. Each returns a new cluster. */
 
+import { requireKnown } from "./checks.js";
 import { type Cluster, ClusterError, type Instance, type Load } from "./cluster.js";
 import { nodesOf, spindlesOf, usesLocalDisks, usesMemory } from "./traits.js";
 
@@ -15,7 +16,9 @@ export function withKvmNodeMemory(cluster: Cluster, nodeMemory = KVM_NODE_MEMORY
   return { ...cluster, nodes };
 }
 
+/** With `false` it brings the nodes back, also from being drained. */
 export function withOffline(cluster: Cluster, names: readonly string[], offline = true): Cluster {
+  requireKnown("node", names, cluster.nodes);
   const nodes = cluster.nodes.map((node) =>
     names.includes(node.name) ? { ...node, offline, drained: offline && node.drained } : node,
   );

@@ -32,7 +32,10 @@ export function findGroup({ groups }: Cluster, nameOrUuid: string): Group | unde
 }
 
 export function groupNamed(cluster: Cluster, nameOrUuid: string): Group {
-  return findGroup(cluster, nameOrUuid) ?? refuseName(nameOrUuid);
+  const group = findGroup(cluster, nameOrUuid);
+  if (group) return group;
+  const groups = cluster.groups.map(({ name, uuid }) => `${name} (${uuid})`).join(", ");
+  throw new ClusterError(`'${nameOrUuid}' does not name exactly one of the groups: ${groups}`);
 }
 
 /** In the words of Ganeti's tools, for a name that nothing has, or several things. */

@@ -6,21 +6,25 @@ import { sum } from "../engine/score.js";
 import { type Outcome, Trial } from "../engine/trial.js";
 import { fixed } from "../formats/numbers.js";
 import { ALLOCATION_POLICIES, ClusterError, type Group } from "../model/cluster.js";
-import { groupNamed } from "../model/names.js";
+import { findGroup, refuseName } from "../model/names.js";
 import { FAILURES } from "../model/policy.js";
 import { nodesNeededBy, nodesOf } from "../model/traits.js";
 import { type Candidates, candidatesAmong } from "./candidates.js";
 import { placeDedicated } from "./dedicated.js";
 import { type Attempt, type Cost, compareCosts, type PlaceOptions, placeByScore } from "./place.js";
 
-export interface AllocateOptions extends Omit<PlaceOptions, "ignoredGroups"> {
+/** How the nodes for a new guest are chosen. */
+export interface ChoiceOptions extends Omit<PlaceOptions, "ignoredGroups"> {
   /** A name or UUID. By default, the best group. */
   group?: string;
-  /** By default, as many as the disk template needs. */
+  /**
+   * An allocator request says it. By default, as many as the disk template needs.
+   * @internal
+   */
   nodeCount?: number;
   /** Only these nodes may be chosen. */
   restrictTo?: readonly string[];
-  /** Fill nodes rather than balance them. */
+  /** Fill nodes rather than balance them. By default, if all have exclusive storage. */
   dedicated?: boolean;
 }
 
@@ -29,12 +33,12 @@ export interface Allocation {
   log: string[];
 }
 
-export function allocateGuest(layout: Layout, guest: Guest, options: AllocateOptions): Allocation {
+export function allocateGuest(layout: Layout, guest: Guest, options: ChoiceOptions): Allocation {
   if (options.group === undefined) {
     const { placed, group, log } = searchGroups(layout, guest, layout.groups, options);
     return { placed, log: group ? [`Selected group: ${group.name}`, ...log] : log };
   }
-  const group = groupNamed(layout.source, options.group);
+  const group = findGroup(layout.source, options.group) ?? refuseName(options.group);
   if (!hasNetworks(group, guest, options))
     throw new ClusterError(`The ${lacksNetwork(group, guest)}`);
   const attempt = placeIn(group, layout.within(group), guest, options);
@@ -46,7 +50,7 @@ export function searchGroups(
   layout: Layout,
   guest: Guest,
   groups: readonly Group[],
-  options: AllocateOptions,
+  options: ChoiceOptions,
 ): Allocation & { group?: Group } {
   const unconnected = groups.filter((group) => !hasNetworks(group, guest, options));
   const log = options.dedicated ? [] : unconnected.map((group) => lacksNetwork(group, guest));
@@ -79,7 +83,7 @@ export function searchGroups(
 }
 
 /** A secondary for an instance that is to become mirrored. */
-export function allocateSecondary(layout: Layout, guest: Guest, options: PlaceOptions): Allocation {
+export function findSecondary(layout: Layout, guest: Guest, options: PlaceOptions): Allocation {
   if (guest.secondary !== NOWHERE) throw new ClusterError("Instance already has a secondary");
   const { site } = layout.host(guest.primary);
   const { members, online } = layout.within(site.group);
@@ -93,7 +97,7 @@ export function allocateSecondary(layout: Layout, guest: Guest, options: PlaceOp
   return { placed: attempt.best, log: [describe(attempt, false)] };
 }
 
-function placeIn(group: Group, layout: Layout, guest: Guest, options: AllocateOptions): Attempt {
+function placeIn(group: Group, layout: Layout, guest: Guest, options: ChoiceOptions): Attempt {
   const { restrictTo, dedicated, nodeCount = nodesNeededBy(guest.instance.diskTemplate) } = options;
   const hosts = layout
     .within(group)
@@ -103,7 +107,7 @@ function placeIn(group: Group, layout: Layout, guest: Guest, options: AllocateOp
   return placeByScore(layout, guest, candidates, options);
 }
 
-function hasNetworks(group: Group, guest: Guest, options: AllocateOptions): boolean {
+function hasNetworks(group: Group, guest: Guest, options: ChoiceOptions): boolean {
   const needed = guest.instance.nics.map(({ network }) => network);
   const missing = needed.find((name) => name !== undefined && !group.networks.includes(name));
   if (missing !== undefined)
@@ -125,7 +129,7 @@ function tell(
   options.onRefusal?.({ instance: guest.instance.name, group: group.name, rule, message });
 }
 
-function logLine(group: Group, attempt: Attempt, { dedicated = false }: AllocateOptions): string {
+function logLine(group: Group, attempt: Attempt, { dedicated = false }: ChoiceOptions): string {
   return `Group ${group.name} (${group.allocationPolicy}): ${describe(attempt, dedicated)}`;
 }
 

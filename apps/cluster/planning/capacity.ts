@@ -13,7 +13,7 @@ import { type Attempt, type PlaceOptions, placeByScore } from "./place.js";
 import { Redundancy } from "./redundancy.js";
 import { instanceOfSize, keyOf, type Size, shrunk, sizeOf, stepsWithinPolicies } from "./sizes.js";
 
-export interface CapacityOptions {
+export interface FillOptions {
   /** By default the first that the cluster's policy allows, and its standard spindle use. */
   diskTemplate?: DiskTemplate;
   spindleUse?: number;
@@ -52,7 +52,7 @@ export class CapacityPlanner {
 
   constructor(
     private readonly start: Layout,
-    private readonly options: CapacityOptions = {},
+    private readonly options: FillOptions = {},
   ) {
     const { policy, groups } = start.source;
     const { acceptExisting, independentGroups, capacityChecks } = options;

@@ -10,7 +10,7 @@ import type { EvacuationMode } from "../formats/allocator.js";
 import { showGroup } from "../formats/show.js";
 import type { Group } from "../model/cluster.js";
 import { nodesOf } from "../model/traits.js";
-import { type AllocateOptions, searchGroups } from "./allocate.js";
+import { type ChoiceOptions, searchGroups } from "./allocate.js";
 import { type Move, moveOf } from "./moves.js";
 
 export interface Evacuation {
@@ -47,7 +47,7 @@ export function changeGroups(
   start: Layout,
   guests: readonly Guest[],
   wanted: readonly Group[],
-  options: AllocateOptions,
+  options: ChoiceOptions,
 ): Evacuation & { layout: Layout } {
   const { groups } = start.source;
   const sources = guests.map(({ primary }) => start.host(primary).site.group);

@@ -4,14 +4,9 @@ import type { Layout } from "../engine/layout.js";
 import type { Outcome } from "../engine/trial.js";
 import type { AllocatorRequest, Wanted } from "../formats/allocator.js";
 import { ClusterError } from "../model/cluster.js";
-import { groupNamed } from "../model/names.js";
+import { findGroup, refuseName } from "../model/names.js";
 import { nodesOf } from "../model/traits.js";
-import {
-  type AllocateOptions,
-  type Allocation,
-  allocateGuest,
-  allocateSecondary,
-} from "./allocate.js";
+import { type Allocation, allocateGuest, type ChoiceOptions, findSecondary } from "./allocate.js";
 import { isDedicated } from "./dedicated.js";
 import { changeGroups, type Evacuation, evacuateGuests } from "./evacuate.js";
 import { opcodesOf } from "./moves.js";
@@ -40,7 +35,7 @@ export function isDedicatedRequest(layout: Layout, request: AllocatorRequest): b
 export function answerRequest(
   start: Layout,
   request: AllocatorRequest,
-  options: AllocateOptions,
+  options: ChoiceOptions,
 ): { reply: Reply; layout: Layout } {
   try {
     const dedicated = isDedicatedRequest(start, request);
@@ -53,7 +48,7 @@ export function answerRequest(
   }
 }
 
-function answer(layout: Layout, request: AllocatorRequest, options: AllocateOptions): Answer {
+function answer(layout: Layout, request: AllocatorRequest, options: ChoiceOptions): Answer {
   const guestsNamed = (names: string[]) => names.map((name) => layout.guestNamed(name));
   switch (request.type) {
     case "allocate": {
@@ -63,7 +58,7 @@ function answer(layout: Layout, request: AllocatorRequest, options: AllocateOpti
     case "multi-allocate":
       return allocateAll(layout, request.instances, options);
     case "allocate-secondary": {
-      const found = placed(allocateSecondary(layout, layout.guestNamed(request.instance), options));
+      const found = placed(findSecondary(layout, layout.guestNamed(request.instance), options));
       return { ...found, result: found.result[1] };
     }
     case "relocate":
@@ -71,7 +66,9 @@ function answer(layout: Layout, request: AllocatorRequest, options: AllocateOpti
     case "node-evacuate":
       return moved(evacuateGuests(layout, guestsNamed(request.instances), request.mode, options));
     case "change-group": {
-      const groups = request.groups.map((uuid) => groupNamed(layout.source, uuid));
+      const groups = request.groups.map(
+        (uuid) => findGroup(layout.source, uuid) ?? refuseName(uuid),
+      );
       return moved(changeGroups(layout, guestsNamed(request.instances), groups, options));
     }
   }
@@ -81,7 +78,7 @@ function allocateWanted(
   layout: Layout,
   wanted: Wanted,
   index: number,
-  options: AllocateOptions,
+  options: ChoiceOptions,
 ): Allocation {
   const { instance, group, nodeCount } = wanted;
   return allocateGuest(layout, layout.newGuest(instance, index), { ...options, group, nodeCount });
@@ -97,7 +94,7 @@ function placed({ placed, log }: Allocation): Answer & { result: string[] } {
 }
 
 /** As in Ganeti, one instance without a place fails them all, unless a group is named. */
-function allocateAll(start: Layout, instances: Wanted[], options: AllocateOptions): Answer {
+function allocateAll(start: Layout, instances: Wanted[], options: ChoiceOptions): Answer {
   const allocated: [string, string[]][] = [];
   const failed: [string, string][] = [];
   let layout = start;
@@ -136,7 +133,7 @@ function moved({ moved, failed, layout }: Evacuation & { layout: Layout }): Answ
 function relocate(
   start: Layout,
   { instance, nodeCount, from }: AllocatorRequest & { type: "relocate" },
-  options: AllocateOptions,
+  options: ChoiceOptions,
 ): Answer {
   if (nodeCount !== 1)
     throw new ClusterError(`Exchange ${nodeCount} nodes mode is not implemented`);

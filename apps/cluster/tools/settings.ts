@@ -1,7 +1,7 @@
 import type { LayoutOptions } from "../engine/layout.js";
-import type { AllocateOptions } from "../planning/allocate.js";
+import type { ChoiceOptions } from "../planning/allocate.js";
 import type { BalanceOptions } from "../planning/balance.js";
-import type { CapacityOptions } from "../planning/capacity.js";
+import type { FillOptions } from "../planning/capacity.js";
 import type { PowerOptions } from "../planning/power.js";
 import type { RebootOptions } from "../planning/reboot.js";
 import type { Size } from "../planning/sizes.js";
@@ -11,8 +11,8 @@ import type { Submission } from "./live-cluster.js";
 export interface Settings
   extends LayoutOptions,
     BalanceOptions,
-    AllocateOptions,
-    CapacityOptions,
+    ChoiceOptions,
+    FillOptions,
     RebootOptions,
     PowerOptions {
   textFile?: string;
