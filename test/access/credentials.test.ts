@@ -1,46 +1,42 @@
 import { readFileSync } from "node:fs";
 import { inspect } from "node:util";
 import { connect } from "interlock-runtime";
-import { pino } from "pino";
 import { expect, test } from "vitest";
-import { echo } from "../storage/stored.js";
+import { recordingLogger } from "../support/loggers.js";
 import { startOwnServer } from "../support/own-server.js";
 import { COMMAND, launch } from "../support/processes.js";
-import { closedAfterTest, startQueue } from "../support/queue.js";
+import { closedAfterTest, echo, startQueue } from "../support/queue.js";
 import { certificateFor, fileWith, operatorSetup } from "./secrets.js";
 
 const JETSTREAM = 'jetstream { store_dir: "." }\n';
 const SECRET = "hush,hush/@:#?";
 const inUrl = (servers, text) => servers.replace("//", `//${text}@`);
 
-function recordingLogger() {
-  const lines: string[] = [];
-  return { lines, logger: pino({ level: "trace" }, { write: (line) => lines.push(line) }) };
-}
-
 /** A job runs, and neither the log nor the printed client shows the secret. */
 async function expectToWork(access, secret = "hush") {
-  const { lines, logger } = recordingLogger();
+  const { records, logger } = recordingLogger("trace");
   const queue = await startQueue({ ...access, logger });
   await queue.work([echo]);
   expect(await (await queue.submit(echo.job("hello"))).result()).toBe("hello");
   const printed = inspect(queue);
   await queue.close();
-  expect(lines).not.toEqual([]);
-  expect(lines.join("") + printed).not.toContain(secret);
+  expect(records).not.toEqual([]);
+  expect(JSON.stringify(records) + printed).not.toContain(secret);
 }
 
 async function expectRefusal(access, code, words, secret = "hush") {
-  const { lines, logger } = recordingLogger();
+  const { records, logger } = recordingLogger("trace");
   const error = await connect({ ...access, logger }).then(closedAfterTest, (thrown) => thrown);
   expect([error.code, error.message]).toEqual([code, expect.stringContaining(words)]);
-  expect(lines.join("") + inspect(error, { depth: null, showHidden: true })).not.toContain(secret);
+  expect(JSON.stringify(records) + inspect(error, { depth: null, showHidden: true })).not.toContain(
+    secret,
+  );
 }
 
 const expectDenial = (access, secret?) =>
   expectRefusal(access, "access-denied", "refused the credentials", secret);
 
-test("a token, as an option or in the URL", async () => {
+test("the right token is taken, as an option or in the URL, and no token is ever shown", async () => {
   const { servers } = await startOwnServer(`${JETSTREAM} authorization { token: "${SECRET}" }`);
   await expectToWork({ servers, token: SECRET });
   await expectToWork({ servers: inUrl(servers, encodeURIComponent(SECRET)) });
@@ -49,7 +45,7 @@ test("a token, as an option or in the URL", async () => {
   await expectDenial({ servers: inUrl(servers, "hush-wrong") });
 });
 
-test("a user and a password, as options or in the URL", async () => {
+test("the right user and password are taken, as options or in the URL, and no password is ever shown", async () => {
   const { servers } = await startOwnServer(
     `${JETSTREAM} authorization { user: ann, password: "${SECRET}" }`,
   );
@@ -72,7 +68,7 @@ test("a secret that breaks its URL is not taken for a host", async () => {
   }
 });
 
-test("a credentials file, also as Windows saves it", async () => {
+test("a credentials file is taken, also as Windows saves it, and a stranger's or a broken one is not", async () => {
   const { configuration, credentials, seed } = operatorSetup();
   const { servers } = await startOwnServer(JETSTREAM + configuration);
   await expectToWork({ servers, credentialsFile: fileWith(credentials) }, seed);
@@ -107,7 +103,7 @@ test("TLS checks the server's certificate against its authority and its address"
   await expectRefusal(other, "access-denied", "127.0.0.1 is not in the cert's list");
 });
 
-test("TLS with a client certificate", async () => {
+test("a server that demands a client certificate takes only a client with one, whose key is never shown", async () => {
   const [certificate, client] = [certificateFor("127.0.0.1"), certificateFor("client")];
   const { servers } = await tlsServer(certificate, `verify: true, ca_file: "${client.certFile}"`);
   const caFile = certificate.certFile;
@@ -134,7 +130,7 @@ test("a client that insists on TLS refuses a server without it", async () => {
 test("credentials that stop working are reported once, and work again when the server takes them", async () => {
   const withToken = (token) => `${JETSTREAM} authorization { token: "${token}" }`;
   const server = await startOwnServer(withToken(SECRET));
-  const { lines, logger } = recordingLogger();
+  const { records, lines, logger } = recordingLogger("trace");
   const queue = await startQueue({ servers: server.servers, token: SECRET, logger });
   await server.restart(withToken("another"));
   await expect.poll(() => server.log().split("authentication error").length).toBeGreaterThan(4);
@@ -142,7 +138,7 @@ test("credentials that stop working are reported once, and work again when the s
 
   expect((await queue.submit(echo.job(1))).id).toBe(1);
   expect(lines.filter((line) => line.includes("refuses the credentials"))).toHaveLength(1);
-  expect(lines.join("")).not.toContain("hush");
+  expect(JSON.stringify(records)).not.toContain("hush");
 });
 
 test("the command shows no secret, at any log level", async () => {

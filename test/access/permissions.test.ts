@@ -10,12 +10,13 @@ import {
 } from "interlock-runtime";
 import { connect as connectBare, headers } from "nats";
 import { expect, test } from "vitest";
-import { echo, readEvents } from "../storage/stored.js";
 import { startOwnServer } from "../support/own-server.js";
 import { COMMAND, launch } from "../support/processes.js";
 import {
   closedAfterTest,
+  echo,
   gated,
+  readEvents,
   recordEvents,
   scratchFolder,
   startQueue,

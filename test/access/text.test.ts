@@ -1,8 +1,7 @@
 import { connect, exec } from "interlock-runtime";
 import { expect, test } from "vitest";
-import { echo } from "../storage/stored.js";
 import { bareClient } from "../support/bare.js";
-import { gated, startNats, startQueue } from "../support/queue.js";
+import { echo, gated, startNats, startQueue } from "../support/queue.js";
 
 /** Each would mean something in a subject, a header, NATS's own protocol, a shell or an object. */
 const TEXTS = [

@@ -1,5 +1,4 @@
 import { sleep } from "interlock-runtime";
-import { pino } from "pino";
 import { expect, onTestFinished, test } from "vitest";
 import { openLink } from "../../dist/runtime/link.js";
 import { openStorage } from "../../dist/runtime/nats/jetstream.js";
@@ -7,8 +6,10 @@ import { SupervisorHost } from "../../dist/runtime/supervisor/host.js";
 import { resolveSettings } from "../../dist/runtime/supervisor/settings.js";
 import { ACTIONS } from "../chaos/faults.mjs";
 import { bareClient } from "../support/bare.js";
+import { hold } from "../support/locks.js";
+import { silentLogger } from "../support/loggers.js";
 import { closedAfterTest, gated, recordEvents, untilStatus } from "../support/queue.js";
-import { hold, setScene } from "./scene.js";
+import { setScene } from "./scene.js";
 
 const on = (name) => ({ locks: { resource: [name] } });
 
@@ -50,7 +51,7 @@ test("a standby follows the journal, and after a clean stop does not wait for th
   const { servers, client } = await setScene();
   const supervise = async () => {
     const options = { servers: servers.urls };
-    const link = closedAfterTest(await openLink(options, pino({ level: "silent" }), true));
+    const link = closedAfterTest(await openLink(options, silentLogger, true));
     const storage = await openStorage(link.connection, { namespace: "default", replicas: 1 });
     const settings = { ...resolveSettings({}), electionTermMs: 3_600_000 };
     const host = new SupervisorHost(link.environment, storage, settings);

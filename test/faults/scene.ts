@@ -31,17 +31,3 @@ export async function setScene(shape: "single" | "cluster" = "single") {
     },
   };
 }
-
-/** Holds locks until `release`. Also gives the holder's `signal`, and the `outcome` of `withLocks`. */
-export async function hold(client, locks) {
-  const holding = {};
-  await new Promise((granted) => {
-    holding.outcome = client.withLocks(locks, ({ signal }) => {
-      holding.signal = signal;
-      granted();
-      return new Promise((resolve) => Object.assign(holding, { release: resolve }));
-    });
-    holding.outcome.catch(() => {});
-  });
-  return holding;
-}

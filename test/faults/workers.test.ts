@@ -1,8 +1,9 @@
 import { defineOperation } from "interlock-runtime";
 import { expect, test } from "vitest";
+import { hold } from "../support/locks.js";
 import { launch } from "../support/processes.js";
 import { recordEvents } from "../support/queue.js";
-import { hold, setScene } from "./scene.js";
+import { setScene } from "./scene.js";
 
 const leaseMs = 3_000;
 const locks = { resource: ["a"] };

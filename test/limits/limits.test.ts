@@ -2,9 +2,8 @@ import { readFileSync } from "node:fs";
 import { connect, defineOperation, withFollowUps } from "interlock-runtime";
 import { expect, test } from "vitest";
 import * as LIMITS from "../../dist/machines/limits.js";
-import { echo, upTo } from "../storage/stored.js";
 import { bareClient } from "../support/bare.js";
-import { closedAfterTest, startNats, startQueue } from "../support/queue.js";
+import { closedAfterTest, echo, startNats, startQueue, upTo } from "../support/queue.js";
 
 const KIB = 1024;
 const nested = (depth) => JSON.parse(`${"[".repeat(depth)}${"]".repeat(depth)}`);

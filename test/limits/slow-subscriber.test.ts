@@ -1,9 +1,8 @@
 import { expect, test } from "vitest";
-import { echo, STREAMS, upTo } from "../storage/stored.js";
-import { bareClient } from "../support/bare.js";
+import { bareClient, STREAMS } from "../support/bare.js";
 import { startOwnServer } from "../support/own-server.js";
 import { launch } from "../support/processes.js";
-import { recordEvents, startQueue } from "../support/queue.js";
+import { echo, recordEvents, startQueue, upTo } from "../support/queue.js";
 
 /** Jobs run while a subscriber is frozen, until the server has cut it off. Then it wakes up. */
 async function outrunSubscriber(settings) {

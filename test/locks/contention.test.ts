@@ -3,8 +3,8 @@
 import { setImmediate } from "node:timers/promises";
 import { defineOperation } from "interlock-runtime";
 import { expect, test } from "vitest";
+import { hold, isFree, untilWaiting } from "../support/locks.js";
 import { gated, startQueue, untilStatus } from "../support/queue.js";
-import { hold, isFree, untilWaiting } from "./fixtures.js";
 
 const levels = ["instance", "node"];
 const INSTANCES = ["inst1", "inst2", "inst3", "inst4"];

@@ -4,8 +4,9 @@ import { createConnection, createServer } from "node:net";
 import { join } from "node:path";
 import { connect } from "interlock-runtime";
 import { expect, onTestFinished, test } from "vitest";
+import { ask, hold, isFree, untilWaiting } from "../support/locks.js";
 import { closedAfterTest, scratchFolder, startNats, startQueue } from "../support/queue.js";
-import { ask, hold, isFree, launchClient, untilWaiting } from "./fixtures.js";
+import { launchClient } from "./programs.js";
 
 const locks = { resource: ["a"] };
 

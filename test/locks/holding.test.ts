@@ -1,7 +1,7 @@
 import { connect } from "interlock-runtime";
 import { expect, test } from "vitest";
+import { ask, hold, isFree, untilWaiting } from "../support/locks.js";
 import { closedAfterTest, gated, startQueue, untilStatus } from "../support/queue.js";
-import { ask, hold, isFree, untilWaiting } from "./fixtures.js";
 
 const levels = ["instance", "node"];
 

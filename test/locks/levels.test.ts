@@ -1,5 +1,6 @@
 import { connect, defineOperation, sleep, start } from "interlock-runtime";
 import { expect, test } from "vitest";
+import { ask, hold, isFree, untilWaiting } from "../support/locks.js";
 import {
   closedAfterTest,
   scratchFolder,
@@ -7,7 +8,6 @@ import {
   startQueue,
   untilStatus,
 } from "../support/queue.js";
-import { ask, hold, isFree, untilWaiting } from "./fixtures.js";
 
 const levels = ["instance", { name: "node", registered: true }, "network"];
 

@@ -1,7 +1,8 @@
 import { connect, defineOperation } from "interlock-runtime";
 import { expect, test } from "vitest";
+import { hold, isFree, untilWaiting } from "../support/locks.js";
 import { closedAfterTest, startNats, startQueue } from "../support/queue.js";
-import { hold, isFree, launchClient, untilWaiting } from "./fixtures.js";
+import { launchClient } from "./programs.js";
 
 const levels = ["instance", "node"];
 const namesInUse = async (queue) => (await queue.locks.list()).map(({ name }) => name);

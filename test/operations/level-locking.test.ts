@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { hold, isFree, untilWaiting } from "../locks/fixtures.js";
+import { hold, isFree, untilWaiting } from "../support/locks.js";
 import { untilStatus } from "../support/queue.js";
 import { levels, offering } from "./fixtures.js";
 

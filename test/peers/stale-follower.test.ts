@@ -3,6 +3,7 @@ import { expect, test } from "vitest";
 import { openStorage } from "../../dist/runtime/nats/jetstream.js";
 import { until } from "../chaos/child.mjs";
 import { setScene } from "../faults/scene.js";
+import { STREAMS } from "../support/bare.js";
 import { closedAfterTest } from "../support/queue.js";
 
 test("what a follower without a leader says of the journal's end is not believed", async () => {
@@ -12,11 +13,11 @@ test("what a follower without a leader says of the journal's end is not believed
   const { streams } = await nats.jetstreamManager({ timeout: 1_000, checkAPI: false });
   const { journal } = await openStorage(nats, { namespace: "default", replicas: 3 });
   const entry = { topic: "events", headers: {}, data: Buffer.from("[]") };
-  const leader = await until("a leader", () => servers.leaderOf("INTERLOCK_default"));
+  const leader = await until("a leader", () => servers.leaderOf(STREAMS.journal));
   const append = () => until("an append", async () => (await journal.append(entry)).position);
   await append();
   await until("all copies", async () =>
-    (await servers.describe("INTERLOCK_default"))?.cluster.replicas.every((copy) => copy.current),
+    (await servers.describe(STREAMS.journal))?.cluster.replicas.every((copy) => copy.current),
   );
   const follower = servers.nodes.find((node) => node !== leader);
   await follower.kill();
@@ -24,7 +25,7 @@ test("what a follower without a leader says of the journal's end is not believed
   await servers.close();
   follower.start();
 
-  const stale = await until("an answer", () => streams.info("INTERLOCK_default").catch(() => {}));
+  const stale = await until("an answer", () => streams.info(STREAMS.journal).catch(() => {}));
   expect(stale.state.last_seq).toBeLessThan(last);
   await expect(journal.bounds()).rejects.toThrow("no leader");
 });

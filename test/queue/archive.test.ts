@@ -1,6 +1,6 @@
 import { defineOperation } from "interlock-runtime";
 import { expect, test } from "vitest";
-import { bareClient } from "../support/bare.js";
+import { bareClient, STREAMS } from "../support/bare.js";
 import { startNats, startQueue } from "../support/queue.js";
 
 const echo = defineOperation({
@@ -64,9 +64,9 @@ test("checkpoints and retention keep the journal bounded, and end an archived jo
   for (let round = 0; round < 20; round++) await runOne();
   // Retention is applied after a checkpoint, and only new events lead to one.
   const afterMoreWork = (look) => expect.poll(() => runOne().then(look));
-  await afterMoreWork(
-    async () => (await streams.info("INTERLOCK_default")).state.bytes,
-  ).toBeLessThan(10 * text.length);
+  await afterMoreWork(async () => (await streams.info(STREAMS.journal)).state.bytes).toBeLessThan(
+    10 * text.length,
+  );
   await afterMoreWork(() => queue.job(1).snapshot().catch(String)).toMatch(
     "job 1 has left the archive",
   );

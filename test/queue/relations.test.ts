@@ -1,8 +1,7 @@
 import { defineOperation, limits } from "interlock-runtime";
 import { expect, test } from "vitest";
-import { gated, startQueue } from "../support/queue.js";
+import { echo, gated, startQueue } from "../support/queue.js";
 
-const echo = defineOperation({ name: "echo", run: (args) => args });
 const fail = defineOperation({ name: "fail", run: () => Promise.reject(new Error("broken")) });
 
 test("a key returns the first job, within a batch and after its end, until it is archived", async () => {

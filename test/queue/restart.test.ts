@@ -1,6 +1,6 @@
 import { connect, sleep } from "interlock-runtime";
 import { expect, test } from "vitest";
-import { bareClient } from "../support/bare.js";
+import { bareClient, STREAMS } from "../support/bare.js";
 import { closedAfterTest, gated, startNats, startQueue } from "../support/queue.js";
 
 const LOCKS = { locks: { resource: ["a"] } };
@@ -55,7 +55,7 @@ test.each([
   await client.queue.drain();
 
   const { streams } = await bareClient(server);
-  const journal = async () => (await streams.info("INTERLOCK_default")).state;
+  const journal = async () => (await streams.info(STREAMS.journal)).state;
   if (options.checkpointBytes) {
     const { last_seq: last } = await journal();
     await expect

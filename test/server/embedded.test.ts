@@ -4,41 +4,44 @@ import { type AddressInfo, createServer } from "node:net";
 import { join } from "node:path";
 import { connect } from "nats";
 import { afterEach, describe, expect, onTestFinished, test, vi } from "vitest";
-import { findServerBinary } from "../../runtime/server/binary.js";
+import { findServerBinary } from "../../dist/runtime/server/binary.js";
 import {
   findServer,
   type ServerAddress,
   type ServerOptions,
   startServer,
-} from "../../runtime/server/embedded.js";
-import { MAX_RESTARTS } from "../../runtime/server/keeper.js";
-import {
-  isRunning,
-  kill,
-  only,
-  processes,
-  recordingLogger,
-  runProgram,
-  temporaryFolder,
-  writeScript,
-} from "./fixtures.js";
+} from "../../dist/runtime/server/embedded.js";
+import { MAX_RESTARTS } from "../../dist/runtime/server/keeper.js";
+import { recordingLogger, silentLogger } from "../support/loggers.js";
+import { findProcesses, isRunning, onlyOne } from "../support/process-table.js";
+import { launch } from "../support/processes.js";
+import { closedAfterTest, scratchFolder } from "../support/queue.js";
+import { writeScript } from "./scripts.js";
+
+/** A server stops in milliseconds. The rest is for a busy machine. */
+const STOP_PATIENCE_MS = 30_000;
 
 afterEach(() => vi.unstubAllEnvs());
 
 async function start(dataDir: string, options: Partial<ServerOptions> = {}) {
-  const server = await startServer({ dataDir, logger: recordingLogger().logger, ...options });
-  onTestFinished(() => server.close());
-  return server;
+  return closedAfterTest(await startServer({ dataDir, logger: silentLogger, ...options }));
 }
-
-const startElsewhere = (dataDir: string) => runProgram<ServerAddress>("serve", dataDir);
 
 const portOf = ({ url }: ServerAddress) => Number(new URL(url).port);
 
-function serversOn(dataDir: string): number[] {
-  return processes()
-    .filter(({ command }) => command.includes(`--config ${dataDir}/`))
-    .map(({ pid }) => pid);
+const serversOn = (folder: string) =>
+  findProcesses(({ command }) => command.includes(`--config ${folder}/`));
+
+/** A scratch folder. The test fails if it leaves a server running there. */
+function dataFolder(): string {
+  const folder = scratchFolder();
+  onTestFinished(() => vi.waitFor(() => expect(serversOn(folder)).toEqual([]), STOP_PATIENCE_MS));
+  return folder;
+}
+
+async function startElsewhere(dataDir: string) {
+  const program = launch(new URL("programs/serve.mjs", import.meta.url), [dataDir]);
+  return { ...program, address: await program.firstReport() };
 }
 
 /** Adds a message to a stream on disk, and returns how many the stream then has. */
@@ -62,16 +65,16 @@ async function occupy(port = 0): Promise<number> {
 
 /** Makes starts use the real server, after a line of shell that sees its arguments. */
 async function wrapServer(prelude: string): Promise<void> {
-  const real = await findServerBinary(recordingLogger().logger);
+  const real = await findServerBinary(silentLogger);
   const script = `if [ "$1" != -v ]; then ${prelude}; fi; exec "${real}" "$@"`;
-  vi.stubEnv("INTERLOCK_NATS_SERVER", writeScript(join(temporaryFolder(), "wrapped"), script));
+  vi.stubEnv("INTERLOCK_NATS_SERVER", writeScript(join(scratchFolder(), "wrapped"), script));
 }
 
 describe("one start", () => {
   test.each(["plain", `sp ace "double" 'single' $HOME \\ #é日本`])(
     "data, token and port outlast a restart in a folder named %s",
     async (name) => {
-      const dataDir = join(temporaryFolder(), "new", name);
+      const dataDir = join(dataFolder(), "new", name);
       const first = await start(dataDir);
       expect(await append(first)).toBe(1);
       await first.close();
@@ -83,7 +86,7 @@ describe("one start", () => {
   );
 
   test("it listens on loopback, and only to those with the token", async () => {
-    const { url, token } = await start(temporaryFolder());
+    const { url, token } = await start(dataFolder());
     await expect(connect({ servers: url })).rejects.toThrow(/authorization/i);
     await expect(connect({ servers: url, token: "guess" })).rejects.toThrow(/authorization/i);
     const connection = await connect({ servers: url, token });
@@ -92,7 +95,7 @@ describe("one start", () => {
   });
 
   test("the token is in private files and on no command line", async () => {
-    const dataDir = join(temporaryFolder(), "data");
+    const dataDir = join(dataFolder(), "data");
     const { token, tokenFile } = await start(dataDir);
     expect(readFileSync(tokenFile, "utf8")).toBe(token);
     expect(statSync(dataDir).mode & 0o777).toBe(0o700);
@@ -101,11 +104,11 @@ describe("one start", () => {
       .filter((path) => statSync(path).isFile() && readFileSync(path).includes(token))
       .map((path) => statSync(path).mode & 0o777);
     expect(new Set(modes)).toEqual(new Set([0o600]));
-    expect(processes().filter(({ command }) => command.includes(token))).toEqual([]);
+    expect(findProcesses(({ command }) => command.includes(token))).toEqual([]);
   });
 
   test("loosened modes are tightened, but the user's own folder is left alone", async () => {
-    const dataDir = temporaryFolder();
+    const dataDir = dataFolder();
     const { tokenFile, close } = await start(dataDir);
     await close();
     const paths = [dataDir, join(dataDir, "server"), tokenFile];
@@ -115,7 +118,7 @@ describe("one start", () => {
   });
 
   test("an emptied token or address file is replaced", async () => {
-    const dataDir = temporaryFolder();
+    const dataDir = dataFolder();
     await (await start(dataDir)).close();
     for (const name of ["token", "address.json"]) writeFileSync(join(dataDir, "server", name), "");
     const server = await start(dataDir);
@@ -123,16 +126,19 @@ describe("one start", () => {
     expect(await append(server)).toBe(1);
   });
 
-  test.each(["always", "relaxed", undefined] as const)("sync: %s", async (sync) => {
-    const dataDir = temporaryFolder();
-    const { version, syncsEveryWrite } = await start(dataDir, { sync });
-    expect(syncsEveryWrite).toBe(sync !== "relaxed" && !version.startsWith("2.9."));
-    const configuration = readFileSync(join(dataDir, "server/nats.conf"), "utf8");
-    expect(configuration.includes("sync_interval: always")).toBe(syncsEveryWrite);
-  });
+  test.each(["always", "relaxed", undefined] as const)(
+    "with sync: %s, it syncs every write unless told not to or too old",
+    async (sync) => {
+      const dataDir = dataFolder();
+      const { version, syncsEveryWrite } = await start(dataDir, { sync });
+      expect(syncsEveryWrite).toBe(sync !== "relaxed" && !version.startsWith("2.9."));
+      const configuration = readFileSync(join(dataDir, "server/nats.conf"), "utf8");
+      expect(configuration.includes("sync_interval: always")).toBe(syncsEveryWrite);
+    },
+  );
 
   test("findServer gives the recorded address, and creates nothing", async () => {
-    const dataDir = temporaryFolder();
+    const dataDir = dataFolder();
     expect(await findServer(join(dataDir, "missing"))).toBeUndefined();
     expect(await findServer(dataDir)).toBeUndefined();
     expect(readdirSync(dataDir)).toEqual([]);
@@ -143,27 +149,27 @@ describe("one start", () => {
   });
 
   test("it moves when its previous port is taken, and goes where it is asked to", async () => {
-    const dataDir = temporaryFolder();
+    const dataDir = dataFolder();
     const first = await start(dataDir);
     await first.close();
     await occupy(portOf(first));
     const second = await start(dataDir);
     expect(second.url).not.toBe(first.url);
     await second.close();
-    expect((await start(temporaryFolder(), { port: portOf(second) })).url).toBe(second.url);
+    expect((await start(dataFolder(), { port: portOf(second) })).url).toBe(second.url);
   });
 });
 
 describe("a start that fails", () => {
   test("names a port that is taken, and frees the folder", async () => {
-    const [dataDir, port] = [temporaryFolder(), await occupy()];
+    const [dataDir, port] = [dataFolder(), await occupy()];
     await expect(start(dataDir, { port })).rejects.toThrow(`port ${port} is in use`);
     expect(await findServer(dataDir)).toBeUndefined();
     expect(await append(await start(dataDir))).toBe(1);
   });
 
   test.each(["file", "file/below"])("names a data folder that is a %s", async (name) => {
-    const folder = temporaryFolder();
+    const folder = dataFolder();
     writeFileSync(join(folder, "file"), "");
     await expect(start(join(folder, name))).rejects.toMatchObject({
       code: "invalid-option",
@@ -176,7 +182,7 @@ describe("a start that fails", () => {
     ["echo 'nonsense: 1' >> nats.conf", /unknown field "nonsense"/],
   ])("quotes the server's reason after %s", async (damage, reason) => {
     await wrapServer(damage);
-    await expect(start(temporaryFolder())).rejects.toMatchObject({
+    await expect(start(dataFolder())).rejects.toMatchObject({
       code: "server-failed",
       message: expect.stringMatching(reason),
     });
@@ -185,52 +191,53 @@ describe("a start that fails", () => {
 
 describe("ending", () => {
   test("close waits for the server's exit, however often it is called", async () => {
-    const dataDir = temporaryFolder();
+    const dataDir = dataFolder();
     const server = await start(dataDir);
-    const pid = only(serversOn(dataDir));
+    const pid = onlyOne(serversOn(dataDir));
     void server.close();
     await server.close();
     expect(isRunning(pid)).toBe(false);
   });
 
   test("close leaves nothing that keeps an owner or an attached process alive", async () => {
-    const dataDir = temporaryFolder();
+    const dataDir = dataFolder();
     const owner = await startElsewhere(dataDir);
     const attached = await startElsewhere(dataDir);
-    for (const { child } of [attached, owner]) {
+    for (const { child, ended } of [attached, owner]) {
       child.stdin.end();
-      expect(await once(child, "exit")).toEqual([0, null]);
+      expect(await ended).toBe(0);
     }
   });
 
   test("the server goes when its parent is killed", async () => {
-    const dataDir = temporaryFolder();
-    const { child } = await startElsewhere(dataDir);
-    const pid = only(serversOn(dataDir));
-    await kill(child);
+    const dataDir = dataFolder();
+    const { kill } = await startElsewhere(dataDir);
+    const pid = onlyOne(serversOn(dataDir));
+    await kill();
     await expect.poll(() => isRunning(pid)).toBe(false);
   });
 
-  test("it also goes when its parent is killed in the very act of starting it", async () => {
-    const { report: pid } = await runProgram<number>("dies-launching", temporaryFolder());
+  test("the server goes when its parent is killed in the very act of starting it", async () => {
+    const program = new URL("programs/dies-launching.mjs", import.meta.url);
+    const pid = await launch(program, [dataFolder()]).firstReport();
     onTestFinished(() => void (isRunning(pid) && process.kill(pid)));
     await expect.poll(() => isRunning(pid)).toBe(false);
   });
 
   test("a server that crashes is restarted at the same address", async () => {
-    const dataDir = temporaryFolder();
+    const dataDir = dataFolder();
     const server = await start(dataDir);
     await append(server);
-    process.kill(only(serversOn(dataDir)), "SIGKILL");
+    process.kill(onlyOne(serversOn(dataDir)), "SIGKILL");
     await expect.poll(() => append(server)).toBe(2);
   });
 
   test("a server that keeps failing is given up, and its folder freed", async () => {
-    const dataDir = temporaryFolder();
+    const dataDir = dataFolder();
     const { logger, lines } = recordingLogger();
     await wrapServer("[ -e ran ] && echo 'disk on fire' && exit 1; touch ran");
     await start(dataDir, { logger });
-    process.kill(only(serversOn(dataDir)), "SIGKILL");
+    process.kill(onlyOne(serversOn(dataDir)), "SIGKILL");
     await expect.poll(() => lines.at(-1)).toMatch(/^error: giving up.*disk on fire/);
     expect(lines.filter((line) => line.endsWith("starting it again"))).toHaveLength(MAX_RESTARTS);
     vi.unstubAllEnvs();
@@ -240,26 +247,26 @@ describe("ending", () => {
 
 describe("several starts on one folder", () => {
   test("racing processes launch one server between them", async () => {
-    const dataDir = temporaryFolder();
+    const dataDir = dataFolder();
     await wrapServer("echo launch >> launches");
     const starts = await Promise.all([1, 2, 3, 4, 5].map(() => startElsewhere(dataDir)));
     expect(readFileSync(join(dataDir, "server/launches"), "utf8")).toBe("launch\n");
-    for (const [index, { report }] of starts.entries()) {
-      expect(await append(report)).toBe(index + 1);
+    for (const [index, { address }] of starts.entries()) {
+      expect(await append(address)).toBe(index + 1);
     }
   });
 
   test("closing an attached start leaves the server alone", async () => {
-    const dataDir = temporaryFolder();
+    const dataDir = dataFolder();
     const owner = await start(dataDir);
-    const pid = only(serversOn(dataDir));
+    const pid = onlyOne(serversOn(dataDir));
     await (await start(dataDir)).close();
     expect(await append(owner)).toBe(1);
     expect(serversOn(dataDir)).toEqual([pid]);
   });
 
   test("an attached start describes the server that runs, and cannot move it", async () => {
-    const dataDir = temporaryFolder();
+    const dataDir = dataFolder();
     const owner = await start(dataDir, { sync: "relaxed" });
     expect((await start(dataDir, { port: portOf(owner) })).syncsEveryWrite).toBe(false);
     await expect(start(dataDir, { port: await occupy() })).rejects.toThrow(
@@ -268,31 +275,31 @@ describe("several starts on one folder", () => {
   });
 
   test.each(["closes", "is killed"])("one takes over when the owner %s", async (how) => {
-    const dataDir = temporaryFolder();
-    const { child, report: address } = await startElsewhere(dataDir);
+    const dataDir = dataFolder();
+    const { child, kill, address } = await startElsewhere(dataDir);
     await Promise.all([start(dataDir), start(dataDir)]);
     await append(address);
-    const pid = only(serversOn(dataDir));
+    const pid = onlyOne(serversOn(dataDir));
     if (how === "closes") child.stdin.end();
-    else await kill(child);
+    else await kill();
     await expect.poll(() => isRunning(pid)).toBe(false);
     await expect.poll(() => append(address)).toBe(2);
     expect(serversOn(dataDir)).toHaveLength(1);
   });
 
   test("a server that outlives its owner is waited for, neither joined nor doubled", async () => {
-    const dataDir = temporaryFolder();
+    const dataDir = dataFolder();
     // In a session of its own this server misses its orphan signal, and ends when the test says.
-    const real = await findServerBinary(recordingLogger().logger);
+    const real = await findServerBinary(silentLogger);
     await wrapServer(`setsid "${real}" "$@" & exec sleep 120`);
-    const { child } = await startElsewhere(dataDir);
-    const lingering = only(serversOn(dataDir));
+    const { kill } = await startElsewhere(dataDir);
+    const lingering = onlyOne(serversOn(dataDir));
     onTestFinished(() => void (isRunning(lingering) && process.kill(lingering)));
-    await kill(child);
+    await kill();
     vi.unstubAllEnvs();
 
-    const tries = join(temporaryFolder(), "tries");
-    const spies = temporaryFolder();
+    const tries = join(scratchFolder(), "tries");
+    const spies = scratchFolder();
     writeFileSync(tries, "");
     writeScript(join(spies, "flock"), `echo try >> "${tries}"; PATH=\${PATH#*:} exec flock "$@"`);
     vi.stubEnv("PATH", `${spies}:${process.env.PATH}`);
@@ -305,7 +312,7 @@ describe("several starts on one folder", () => {
   });
 
   test("a copy of a folder in use has a server of its own", async () => {
-    const [dataDir, copy] = [temporaryFolder(), temporaryFolder()];
+    const [dataDir, copy] = [dataFolder(), dataFolder()];
     const original = await start(dataDir);
     await append(original);
     cpSync(dataDir, copy, { recursive: true });

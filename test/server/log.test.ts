@@ -1,11 +1,11 @@
 import { readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { beginLog, boundLog, LOG_CHECK_MS, MAX_LOG_BYTES } from "../../runtime/server/log.js";
-import { temporaryFolder } from "./fixtures.js";
+import { beginLog, boundLog, LOG_CHECK_MS, MAX_LOG_BYTES } from "../../dist/runtime/server/log.js";
+import { scratchFolder } from "../support/queue.js";
 
 test("a log that outgrows its limit is set aside while its writer carries on", async () => {
-  const path = join(temporaryFolder(), "nats.log");
+  const path = join(scratchFolder(), "nats.log");
   const log = await beginLog(path);
   onTestFinished(() => log.close());
   await log.write("x".repeat(MAX_LOG_BYTES + 1));

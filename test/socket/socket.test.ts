@@ -3,8 +3,8 @@ import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "
 import { connect } from "node:net";
 import { dirname, join } from "node:path";
 import { connectSocket, pipePair, SocketClient, serveSocket } from "interlock-runtime";
-import { pino } from "pino";
 import { expect, onTestFinished, test } from "vitest";
+import { recordingLogger } from "../support/loggers.js";
 import { launch } from "../support/processes.js";
 import { closedAfterTest, scratchFolder } from "../support/queue.js";
 
@@ -19,10 +19,9 @@ const newPath = () => join(scratchFolder(), "socket");
 
 async function serve(handlers = HANDLERS, options = {}) {
   const path = newPath();
-  const lines = [];
-  const logger = pino({ level: "debug" }, { write: (line) => lines.push(JSON.parse(line)) });
+  const { logger, records } = recordingLogger("debug");
   const server = closedAfterTest(await serveSocket(path, handlers, { logger, ...options }));
-  return { path, server, lines };
+  return { path, server, records };
 }
 
 function dial(path) {
@@ -103,21 +102,21 @@ test("a handler hears that its client has left", async () => {
 test("a client that stops reading is not served further, holds up nobody, and is dropped", async () => {
   let calls = 0;
   const big = () => `${calls++}`.repeat(4_000_000);
-  const { path, lines } = await serve({ ...HANDLERS, big }, { sendTimeoutMs: 200 });
+  const { path, records } = await serve({ ...HANDLERS, big }, { sendTimeoutMs: 200 });
   dial(path).pause().write(request("big").repeat(50));
   expect(await converse(path, [request("echo", 1)])).toMatchObject([{ result: 1 }]);
-  await expect.poll(() => lines.some(({ msg }) => /did not read/.test(msg))).toBe(true);
+  await expect.poll(() => records.some(({ msg }) => /did not read/.test(msg))).toBe(true);
   expect(calls).toBe(1);
 });
 
 test("requests are logged briefly at info, and whole at debug", async () => {
-  const { path, lines } = await serve();
+  const { path, records } = await serve();
   await converse(path, [request("echo", "the detail")]);
-  expect(lines).toMatchObject([
+  expect(records).toMatchObject([
     { level: 20, request: { method: "echo", args: "the detail" } },
     { level: 30, msg: expect.stringMatching(/^socket: answered "echo" in \d+ ms$/) },
   ]);
-  expect(JSON.stringify(lines[1])).not.toContain("the detail");
+  expect(JSON.stringify(records[1])).not.toContain("the detail");
 });
 
 test("the socket is its owner's alone, and closing, also twice, leaves nothing", async () => {

@@ -5,14 +5,13 @@ import { expect, test } from "vitest";
 import { launch } from "../support/processes.js";
 import {
   closedAfterTest,
+  echo,
   gated,
   recordEvents,
   scratchFolder,
   startNats,
   startQueue,
 } from "../support/queue.js";
-
-const echo = defineOperation({ name: "echo", run: (args) => args });
 
 test("steps run in order with one log, and the result is the last step's", async () => {
   const queue = await startQueue();

@@ -2,11 +2,11 @@ import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "
 import { join } from "node:path";
 import { backup, restore } from "interlock-runtime";
 import { expect, test } from "vitest";
-import { bareClient } from "../support/bare.js";
+import { bareClient, STREAMS } from "../support/bare.js";
 import { startOwnServer } from "../support/own-server.js";
 import { COMMAND, launch } from "../support/processes.js";
-import { scratchFolder, startNats, startQueue } from "../support/queue.js";
-import { echo, readEvents, STREAMS, snapshots, upTo } from "./stored.js";
+import { echo, readEvents, scratchFolder, startNats, startQueue, upTo } from "../support/queue.js";
+import { snapshots } from "./stored.js";
 
 const newFile = () => join(scratchFolder(), "queue.backup");
 

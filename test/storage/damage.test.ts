@@ -1,8 +1,8 @@
 import { backup } from "interlock-runtime";
 import { describe, expect, test } from "vitest";
-import { bareClient } from "../support/bare.js";
-import { scratchFolder, startNats, startQueue } from "../support/queue.js";
-import { echo, put, STREAMS } from "./stored.js";
+import { bareClient, STREAMS } from "../support/bare.js";
+import { echo, scratchFolder, startNats, startQueue } from "../support/queue.js";
+import { put } from "./stored.js";
 
 const FORMAT_1 = { "Interlock-Format": "1" };
 const NEWER = "is in format 2, and this version of Interlock reads formats up to 1";

@@ -4,9 +4,9 @@ import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { restore } from "interlock-runtime";
 import { expect, test } from "vitest";
-import { bareClient } from "../support/bare.js";
-import { recordEvents, startNats, startQueue } from "../support/queue.js";
-import { put, STREAMS, snapshots, upTo } from "./stored.js";
+import { bareClient, STREAMS } from "../support/bare.js";
+import { recordEvents, startNats, startQueue, upTo } from "../support/queue.js";
+import { put, snapshots } from "./stored.js";
 
 const FILE = fileURLToPath(new URL("../fixtures/stored/format-1.backup", import.meta.url));
 const RECORDS = readFileSync(FILE, "utf8")
@@ -36,8 +36,8 @@ const EVENT_TYPES = {
 /** Stores the records byte for byte, as an upgraded supervisor would find them. */
 async function plant(server, records) {
   const { nats, streams } = await bareClient(server);
-  for (const [part, name] of Object.entries(STREAMS))
-    await streams.add({ name, subjects: [`interlock.default.store.${part}.>`] });
+  for (const part of ["journal", "checkpoints", "archive"])
+    await streams.add({ name: STREAMS[part], subjects: [`interlock.default.store.${part}.>`] });
   for (const record of records) await put(nats, record);
   return streams;
 }

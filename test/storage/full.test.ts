@@ -3,10 +3,9 @@ import { syncBuiltinESMExports } from "node:module";
 import { join } from "node:path";
 import { defineOperation } from "interlock-runtime";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { bareClient } from "../support/bare.js";
+import { bareClient, STREAMS } from "../support/bare.js";
 import { startOwnServer } from "../support/own-server.js";
-import { startNats, startQueue } from "../support/queue.js";
-import { echo, STREAMS } from "./stored.js";
+import { echo, startNats, startQueue } from "../support/queue.js";
 
 const KIB = 1024;
 const FULL = { code: "storage-full", message: expect.stringContaining("storage is full") };
@@ -174,10 +173,9 @@ test("an embedded server that a full disk has silenced is named as the cause, an
   const token = await filesystem.readFile(queue.server.tokenFile, "utf8");
   const { streams } = await bareClient({ servers: queue.server.url, token });
   // Like a stream whose disk has failed, one that listens elsewhere answers no write.
-  const streamsOf = { ...STREAMS, lease: "INTERLOCK-LEASE_default" };
   const listen = (prefix) =>
     Promise.all(
-      Object.entries(streamsOf).map(([part, name]) =>
+      Object.entries(STREAMS).map(([part, name]) =>
         streams.update(name, { subjects: [`${prefix}.default.store.${part}.>`] }),
       ),
     );

@@ -1,8 +1,8 @@
 import { defineOperation } from "interlock-runtime";
 import { expect, test } from "vitest";
-import { bareClient } from "../support/bare.js";
-import { startNats, startQueue } from "../support/queue.js";
-import { echo, readEvents, STREAMS, snapshots, upTo } from "./stored.js";
+import { bareClient, STREAMS } from "../support/bare.js";
+import { echo, readEvents, startNats, startQueue, upTo } from "../support/queue.js";
+import { snapshots } from "./stored.js";
 
 /** Three bytes a character, so that a cut by size falls inside one. */
 const bulky = (id) => `${id}${"€".repeat(130_000)}`;

@@ -1,6 +1,14 @@
 import { connect } from "nats";
 import { closedAfterTest } from "./queue.js";
 
+/** The default namespace's streams, by the part of their subjects that tells them apart. */
+export const STREAMS = {
+  journal: "INTERLOCK_default",
+  checkpoints: "INTERLOCK-CHECKPOINTS_default",
+  archive: "INTERLOCK-ARCHIVE_default",
+  lease: "INTERLOCK-LEASE_default",
+};
+
 /** A stock NATS client that knows only the documented subjects. */
 export async function bareClient({ servers, token }) {
   const nats = closedAfterTest(await connect({ servers, token }));

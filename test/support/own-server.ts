@@ -2,14 +2,14 @@ import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { spawnTethered } from "interlock-runtime";
-import { pino } from "pino";
 import { expect, onTestFinished } from "vitest";
 import { findServerBinary } from "../../dist/runtime/server/binary.js";
+import { silentLogger } from "./loggers.js";
 import { scratchFolder } from "./queue.js";
 
 /** A nats-server on loopback with this configuration, run in a folder of its own until the test ends. */
 export async function startOwnServer(configuration: string, env = {}) {
-  const binary = await findServerBinary(pino({ level: "silent" }));
+  const binary = await findServerBinary(silentLogger);
   const cwd = scratchFolder();
   let log = "";
   let stop = async () => {};
@@ -19,6 +19,7 @@ export async function startOwnServer(configuration: string, env = {}) {
       cwd,
       env: { ...process.env, ...env },
       stdio: ["ignore", "ignore", "pipe"],
+      orphanSignal: "SIGKILL",
     });
     const ended = once(child, "close");
     stop = async () => {

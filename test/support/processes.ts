@@ -22,6 +22,11 @@ export function launchBinary(path: string, args: string[] = [], options = {}) {
     ended: once(child, "close").then(([status, signal]) => status ?? signal),
     untilOutput: (pattern: string | RegExp) =>
       expect.poll(() => running.stdout + running.stderr).toMatch(pattern),
+    /** The first line that it prints, as JSON. */
+    async firstReport() {
+      await expect.poll(() => running.stdout.includes("\n") || running.stderr).toBe(true);
+      return JSON.parse(running.stdout.split("\n")[0]);
+    },
     kill(signal: NodeJS.Signals = "SIGKILL") {
       child.kill(signal);
       return running.ended;

@@ -4,9 +4,10 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { defineOperation, type InterlockEvent, type StartOptions, start } from "interlock-runtime";
-import { pino } from "pino";
+import { firstValueFrom, take, toArray } from "rxjs";
 import { expect, onTestFinished } from "vitest";
 import { startServer } from "../../dist/runtime/server/embedded.js";
+import { silentLogger } from "./loggers.js";
 
 export function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), "interlock-test-"));
@@ -27,9 +28,8 @@ export async function startQueue(options: StartOptions = {}) {
 
 /** A server that outlives the supervisors on it. Spread the result into `start` or `connect`. */
 export async function startNats(dataDir = scratchFolder()) {
-  const logger = pino({ level: "silent" });
-  const { url, token } = closedAfterTest(await startServer({ dataDir, sync: "relaxed", logger }));
-  return { servers: url, token };
+  const server = await startServer({ dataDir, sync: "relaxed", logger: silentLogger });
+  return { servers: closedAfterTest(server).url, token: server.token };
 }
 
 /** Every event from the first on, in a list that grows. */
@@ -42,6 +42,14 @@ export function recordEvents(client) {
 export async function untilStatus(job, status) {
   await expect.poll(async () => (await job.snapshot()).status).toBe(status);
 }
+
+export function readEvents(client, after: number, count: number) {
+  return firstValueFrom(client.events({ after }).pipe(take(count), toArray()));
+}
+
+export const upTo = (count: number) => Array.from({ length: count }, (_, index) => index + 1);
+
+export const echo = defineOperation({ name: "echo", run: (args) => args });
 
 /** An operation whose steps, named by their argument, run until the test opens them or they are aborted. */
 export function gated(name = "gated") {

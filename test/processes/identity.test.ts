@@ -1,15 +1,13 @@
-import { spawn } from "node:child_process";
-import { once } from "node:events";
 import { existsSync, readFileSync } from "node:fs";
-import { expect, onTestFinished, test } from "vitest";
-import { isKnownDead, thisProcess } from "../../runtime/processes/identity.js";
-import { kill } from "./fixtures.js";
+import { expect, test } from "vitest";
+import { isKnownDead, thisProcess } from "../../dist/runtime/processes/identity.js";
+import { launchBinary } from "../support/processes.js";
 
 test("a process is known dead once it has ended, and only from where its pid has meaning", async () => {
-  const child = spawn("sleep", ["120"]);
+  const { child, kill } = launchBinary("sleep", ["120"]);
   const identity = { ...thisProcess(), pid: Number(child.pid) };
   expect(isKnownDead(identity)).toBe(false);
-  await kill(child);
+  await kill();
   expect(isKnownDead(identity)).toBe(true);
   expect(isKnownDead({ ...identity, scope: "another boot" })).toBe(false);
   expect(isKnownDead({ ...identity, scope: undefined })).toBe(false);
@@ -18,9 +16,9 @@ test("a process is known dead once it has ended, and only from where its pid has
 });
 
 test("a zombie is known dead", async () => {
-  const parent = spawn("sh", ["-c", "sleep 120 & echo $!; exec sleep 120"]);
-  onTestFinished(() => kill(parent));
-  const pid = Number(await once(parent.stdout, "data"));
+  const script = "sleep 120 >&- 2>&- & echo $!; exec sleep 120";
+  const { child: parent, firstReport } = launchBinary("sh", ["-c", script]);
+  const pid = await firstReport();
   // Unlike the shell that it replaces, sleep never collects a child.
   await expect.poll(() => readFileSync(`/proc/${parent.pid}/comm`, "utf8")).toBe("sleep\n");
   process.kill(pid, "SIGKILL");
