@@ -1,7 +1,7 @@
 /** `interlock-runtime/cluster`: decides where virtual machines go. docs/planning.md is its manual. */
 
 export type { LayoutOptions } from "./engine/layout.js";
-export type { MoveKind } from "./engine/moves.js";
+export type { MoveKind } from "./engine/routes.js";
 export type { Refusal } from "./engine/rules.js";
 export type { Score } from "./engine/score.js";
 export type { SearchOptions } from "./engine/trial.js";

@@ -1,5 +1,6 @@
 /** The planner on plain data. No function changes its arguments; a plan has the cluster after it. */
 
+import { namesOf } from "./engine/host.js";
 import { Layout, type LayoutOptions } from "./engine/layout.js";
 import type { Refusal } from "./engine/rules.js";
 import { optimalScoreOf, type Score, scoreOf } from "./engine/score.js";
@@ -93,14 +94,13 @@ export interface Health {
 export function health(cluster: Cluster, options: ViewOptions = {}): Health {
   const layout = view(cluster, options);
   const { members, hosts, guests } = layout;
-  const nodes = (found: typeof members): string[] => found.map(({ site }) => site.name);
   const instances = (found: typeof guests): string[] => found.map(({ instance }) => instance.name);
   const isOffline = (index: number): boolean => hosts[index]?.site.offline ?? false;
   return {
-    badNodes: nodes(badHosts(layout)),
+    badNodes: namesOf(badHosts(layout)),
     badInstances: instances(badGuests(layout)),
-    unevacuableNodes: nodes(members.filter((h) => !canEvacuate(layout.within(h.site.group), h))),
-    conflictingNodes: nodes(members.filter((host) => host.tagConflicts > 0)),
+    unevacuableNodes: namesOf(members.filter((h) => !canEvacuate(layout.within(h.site.group), h))),
+    conflictingNodes: namesOf(members.filter((host) => host.tagConflicts > 0)),
     strandedInstances: instances(
       guests.filter((g) => isOffline(g.primary) || isOffline(g.secondary)),
     ),

@@ -35,6 +35,11 @@ export class FileError extends ClusterError {
   }
 }
 
+/** Unlike `path.join`, this leaves the folder as it was typed, as Ganeti's messages have it. */
+export function inFolder(folder: string, file: string): string {
+  return folder === "" || folder.endsWith("/") ? folder + file : `${folder}/${file}`;
+}
+
 /** Reads UTF-8 or UTF-16. `-` is standard input. */
 export async function readTextFile(path: string): Promise<string> {
   let bytes: Uint8Array;
@@ -70,7 +75,7 @@ export async function loadFromRapi(master: string): Promise<Cluster> {
   const answers: Partial<RapiAnswers> = {};
   for (const resource of RAPI_RESOURCES)
     answers[resource] = await (master.startsWith("file://")
-      ? readTextFile(`${master.slice("file://".length).replace(/(?<=[^/])$/, "/")}${resource}.json`)
+      ? readTextFile(inFolder(master.slice("file://".length), `${resource}.json`))
       : download(`${base}/2/${resource}${resource === "info" ? "" : "?bulk=1"}`));
   return parseRapiAnswers(answers as RapiAnswers);
 }

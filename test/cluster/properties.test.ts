@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { isPaired } from "../../dist/apps/cluster/engine/guest.js";
 import { Layout } from "../../dist/apps/cluster/engine/layout.js";
-import * as routes from "../../dist/apps/cluster/engine/moves.js";
+import * as routes from "../../dist/apps/cluster/engine/routes.js";
 import { scoreOf } from "../../dist/apps/cluster/engine/score.js";
 import { Trial } from "../../dist/apps/cluster/engine/trial.js";
 import * as planner from "../../dist/apps/cluster/index.js";

@@ -111,6 +111,13 @@ test("a name in a script stays one word", async () => {
   expect(stdout).toContain("gnt-instance migrate -f -n a 'my web; ls'\n");
 });
 
+test("a variable for a shell stays one word", async () => {
+  const { run } = shellWith(IDLE.replaceAll("uuid", "it's"));
+  const { stdout } = await run("hcheck -t data --machine-readable");
+  const script = `${stdout}\necho "$HCHECK_GROUP_UUID_0"`;
+  expect(execFileSync("sh", ["-c", script], { encoding: "utf8" })).toBe("it's\n");
+});
+
 test("--mond refuses, and says what to use", async () => {
   const { status, stderr } = await shellWith(LOPSIDED).run("hbal -t data --mond");
   expect([status, stderr]).toEqual([1, expect.stringMatching(/--mond is not supported.*-U/)]);

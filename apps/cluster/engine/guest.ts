@@ -12,6 +12,12 @@ import {
 /** In place of a host's index. */
 export const NOWHERE = -1;
 
+/** In place of a new guest's index. It sorts first, where Ganeti lists a single new instance. */
+export const UNLISTED = -1;
+
+/** The part that a host plays for a guest. */
+export type Role = "primary" | "secondary";
+
 /** An instance as the search sees it: where it is, and what it takes from its hosts. */
 export interface Guest {
   readonly instance: NewInstance;

@@ -206,6 +206,14 @@ export class Host {
   }
 }
 
+export function namesOf(hosts: readonly Host[]): string[] {
+  return hosts.map(({ site }) => site.name);
+}
+
+export function indicesOf(hosts: readonly Host[]): number[] {
+  return hosts.map(({ site }) => site.index);
+}
+
 function adjusted<Key>(
   counts: ReadonlyMap<Key, number>,
   key: Key,

@@ -13,7 +13,7 @@
 
 // biome-ignore-all lint/style/noNonNullAssertion: hot loops, whose indices are within bounds
 
-import { type Guest, guestOf } from "./guest.js";
+import { type Guest, guestOf, type Role } from "./guest.js";
 import type { Host } from "./host.js";
 import type { Limits } from "./rules.js";
 import { RESERVED_SPREAD, RESERVED_TOTAL, TERMS } from "./score.js";
@@ -22,8 +22,6 @@ import type { Trial } from "./trial.js";
 
 const WIDTH = TERMS.length;
 const NO_TAGS = { exclusionTags: [], desiredLocations: [] };
-
-export type Role = "primary" | "secondary";
 
 /** Guests of one shape get the same offers. A primary's shape begins with its secondary's. */
 export function shapeOf(guest: Guest, role: Role): string {

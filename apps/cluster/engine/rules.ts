@@ -1,7 +1,7 @@
 /** The limits on what a host may take. A hard one always holds; a soft one can be waived. */
 
 import { type Failure, figure } from "../model/policy.js";
-import type { Guest } from "./guest.js";
+import { type Guest, NOWHERE } from "./guest.js";
 import type { Host, Site } from "./host.js";
 
 /** `mirror` is the hard limits less disk space, for disks that are on the host already. */
@@ -75,7 +75,10 @@ const PRIMARY_N1 = rule("n+1", "FailMem", (host, guest) =>
   shortOfN1(host.unallocatedMemory - guest.usedMemory, host.reservedMemory),
 );
 const SECONDARY_N1 = rule("n+1", "FailMem", (host, guest, peer) =>
-  shortOfN1(host.unallocatedMemory, host.reservationWith(peer?.index ?? -1, guest.reservedMemory)),
+  shortOfN1(
+    host.unallocatedMemory,
+    host.reservationWith(peer?.index ?? NOWHERE, guest.reservedMemory),
+  ),
 );
 const EXCLUSION = rule(
   "exclusion-tag",

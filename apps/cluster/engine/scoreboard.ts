@@ -173,7 +173,7 @@ export class Scoreboard {
   }
 }
 
-/** `TERMS`, unrolled. */
+/** `TERMS`, unrolled, but for the conflicts in locations, which belong to no one host. */
 function writeTerms(host: Host, row: Float64Array, start: number): void {
   const { offline, totalMemory, cpus, cpuSpeed, maxSpindleUse } = host.site;
   const guests = host.primaryCount + host.secondaryCount;

@@ -1,7 +1,7 @@
-import { type Guest, guestOf, NOWHERE } from "./guest.js";
+import { type Guest, guestOf, NOWHERE, type Role } from "./guest.js";
 import { Host, type Site } from "./host.js";
 import type { Layout } from "./layout.js";
-import { FAILOVER, type Part, type Route, type Strictness } from "./moves.js";
+import { FAILOVER, type Part, type Route, type Strictness } from "./routes.js";
 import {
   barsPrimary,
   barsSecondary,
@@ -110,12 +110,7 @@ export class Trial implements Change {
   }
 
   /** Tries only the target's part of a move, for a guest from nowhere. Tells nobody of a refusal. */
-  arrive(
-    guest: Guest,
-    role: "primary" | "secondary",
-    host: Host,
-    limits: Limits,
-  ): Rule | undefined {
+  arrive(guest: Guest, role: Role, host: Host, limits: Limits): Rule | undefined {
     const isPrimary = role === "primary";
     const rule = isPrimary
       ? barsPrimary(host, guest, limits)

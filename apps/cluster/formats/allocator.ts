@@ -3,7 +3,6 @@
 import {
   type Cluster,
   ClusterError,
-  type Group,
   type InstanceStatus,
   type NewInstance,
   NIC_MODES,
@@ -20,13 +19,12 @@ import {
   list,
   object,
   parseJson,
-  policy,
   text,
   texts,
   word,
 } from "./json.js";
-import { type NodeKeys, readNode, readPlacement } from "./json-nodes.js";
-import { allocationPolicies, diskTemplates, hypervisors, vocabulary, within } from "./words.js";
+import { type NodeKeys, readGroup, readNode, readPlacement } from "./json-parts.js";
+import { diskTemplates, hypervisors, vocabulary, within } from "./words.js";
 
 export const EVACUATION_MODES = ["primary-only", "secondary-only", "all"] as const;
 export type EvacuationMode = (typeof EVACUATION_MODES)[number];
@@ -81,7 +79,9 @@ function readCluster(message: Fields): Cluster {
     Object.entries(message.get(key, object).values).map(([name, value]) =>
       read(name, asObject(value, `invalid data for ${kind} '${name}'`)),
     );
-  const groups = each("nodegroups", "group", readGroup);
+  const groups = each("nodegroups", "group", (uuid, fields) =>
+    readGroup(fields, uuid, fields.get("networks", texts)),
+  );
   const nodes = each("nodes", "node", (name, fields) => readNode(name, fields, groups, NODE_KEYS));
   const names = new Set(nodes.map(({ name }) => name));
   const instances = each("instances", "instance", (name, fields) => ({
@@ -92,17 +92,6 @@ function readCluster(message: Fields): Cluster {
   const [hypervisor] = message.get("enabled_hypervisors", list(word(hypervisors)));
   for (const node of nodes) node.hypervisor = hypervisor;
   return { groups, nodes, instances, tags, policy: DEFAULT_POLICY };
-}
-
-function readGroup(uuid: string, fields: Fields): Group {
-  return {
-    name: fields.get("name", text),
-    uuid,
-    allocationPolicy: fields.get("alloc_policy", word(allocationPolicies)),
-    networks: fields.get("networks", texts),
-    policy: fields.get("ipolicy", policy),
-    tags: fields.get("tags", texts),
-  };
 }
 
 function readInstance(name: string, unowned: Fields): NewInstance {

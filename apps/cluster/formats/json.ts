@@ -1,5 +1,6 @@
 /** Reads JSON with the checks, and the complaints, of Ganeti's tools. */
 
+import { LINE_BREAK } from "../../text-encoding.js";
 import { ClusterError, type Policy, type Spec } from "../model/cluster.js";
 import { showStrings } from "./show.js";
 import { diskTemplates, type Vocabulary, whereIn, within } from "./words.js";
@@ -73,7 +74,7 @@ export function parseJson(json: string, source: string): unknown {
   try {
     return JSON.parse(body);
   } catch {
-    const lines = body.slice(0, validLength(body)).split(/\r\n|\r|\n/);
+    const lines = body.slice(0, validLength(body)).split(LINE_BREAK);
     const where = whereIn(source, lines.length, (lines.at(-1) ?? "").length + 1);
     throw new ClusterError(`Malformed JSON${where}`);
   }

@@ -75,7 +75,8 @@ function read(what: string, text: string, whole: boolean): number {
 export const readInteger = (what: string, text: string): number => read(what, text, true);
 export const readDouble = (what: string, text: string): number => read(what, text, false);
 
-const MIB = 2n ** 20n;
+export const MIB_PER_GIB = 1024;
+const BYTES_PER_MIB = 2n ** 20n;
 
 /** A size in MiB. `m`, `g`, `t` and `MiB` are binary units; `M`, `G`, `T` and `MB` decimal ones. */
 export function readSize(what: string, text: string): number {
@@ -86,5 +87,5 @@ export function readSize(what: string, text: string): number {
   if (!letter) throw new ClusterError(`${what}: Unknown unit '${unit}'`);
   const isBinary = ending ? ending.length === 2 : letter === letter.toLowerCase();
   const power = BigInt("mgt".indexOf(letter.toLowerCase()) + 2);
-  return Number((BigInt(value) * (isBinary ? 1024n : 1000n) ** power) / MIB);
+  return Number((BigInt(value) * (isBinary ? 1024n : 1000n) ** power) / BYTES_PER_MIB);
 }

@@ -1,6 +1,6 @@
 /** The answers of Ganeti's remote API. */
 
-import { type Cluster, ClusterError, type Group, type Instance } from "../model/cluster.js";
+import { type Cluster, ClusterError, type Instance } from "../model/cluster.js";
 import {
   anything,
   type Fields,
@@ -14,14 +14,8 @@ import {
   texts,
   word,
 } from "./json.js";
-import { type NodeKeys, readNode, readPlacement } from "./json-nodes.js";
-import {
-  allocationPolicies,
-  diskTemplates,
-  hypervisors,
-  instanceStatuses,
-  within,
-} from "./words.js";
+import { type NodeKeys, readDisks, readGroup, readNode, readPlacement } from "./json-parts.js";
+import { diskTemplates, hypervisors, instanceStatuses, within } from "./words.js";
 
 export const RAPI_RESOURCES = ["groups", "nodes", "instances", "info"] as const;
 export type RapiAnswers = Record<(typeof RAPI_RESOURCES)[number], string>;
@@ -50,7 +44,7 @@ export function parseRapiAnswers(answers: RapiAnswers): Cluster {
     within(`Parsing ${kind} data`, () =>
       list(object)(parseJson(answers[`${kind}s`], `${kind}s`)),
     ).map((fields) => read(fields.ownedBy(`Parsing new ${kind}`).get("name", text), fields));
-  const groups = each("group", readGroup);
+  const groups = each("group", (name, fields) => readGroup(fields.ownedBy(`Group '${name}'`)));
   const nodes = each("node", (name, fields) =>
     readNode(name, fields.ownedBy(`Node '${name}', error while parsing data`), groups, NODE_KEYS),
   );
@@ -73,33 +67,17 @@ export function parseRapiAnswers(answers: RapiAnswers): Cluster {
   return cluster;
 }
 
-function readGroup(name: string, unowned: Fields): Group {
-  const fields = unowned.ownedBy(`Group '${name}'`);
-  return {
-    name,
-    uuid: fields.get("uuid", text),
-    allocationPolicy: fields.get("alloc_policy", word(allocationPolicies)),
-    policy: fields.get("ipolicy", policy),
-    tags: fields.get("tags", texts),
-    networks: [],
-  };
-}
-
 function readInstance(name: string, unowned: Fields, nodes: Set<string>): Instance {
   const fields = unowned.ownedBy(`Instance '${name}', error while parsing data`);
   const disk = fields.get("disk_usage", integer);
-  const sizes = fields.get("disk.sizes", list(integer));
-  const spindles = fields.get(
-    "disk.spindles",
-    list((v) => (v === null ? undefined : integer(v))),
-  );
+  const disks = readDisks(fields);
   const backend = fields.get("beparams", object).ownedBy(fields.owner);
   const running = fields.get("oper_ram", anything);
   const configured = () => backend.optional("memory", integer) ?? backend.get("maxmem", integer);
   return {
     name,
     disk,
-    disks: sizes.map((size, i) => ({ size, spindles: spindles[i] })),
+    disks,
     memory: typeof running === "number" ? integer(running) : configured(),
     vcpus: backend.get("vcpus", integer),
     ...readPlacement(

@@ -4,7 +4,7 @@ import type { Layout } from "../engine/layout.js";
 import type { Score } from "../engine/score.js";
 import { shortenerFor } from "../model/names.js";
 import { isRunning } from "../model/traits.js";
-import { fixed, showDouble } from "./numbers.js";
+import { fixed, MIB_PER_GIB, showDouble } from "./numbers.js";
 
 export type Alignment = "left" | "right";
 
@@ -57,7 +57,6 @@ export const DEFAULT_NODE_FIELDS = (
 ).split(" ");
 
 const UNKNOWN_FIELD = "<unknown field>";
-const MIB_PER_GIB = 1024;
 
 export function showIndices(guests: readonly Guest[]): string {
   return `[${guests.map(({ index }) => index)}]`;

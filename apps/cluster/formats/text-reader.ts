@@ -1,5 +1,6 @@
 /** Ganeti's text format: groups, nodes, instances, tags and policies, with empty lines between. */
 
+import { LINE_BREAK } from "../../text-encoding.js";
 import {
   type Cluster,
   ClusterError,
@@ -66,7 +67,7 @@ class Row {
 }
 
 function linesOf(text: string): string[] {
-  const lines = text.replace(/^\uFEFF/, "").split(/\r\n|\r|\n/);
+  const lines = text.replace(/^\uFEFF/, "").split(LINE_BREAK);
   if (lines.at(-1) === "") lines.pop();
   return lines.map((line) => line.trimEnd());
 }

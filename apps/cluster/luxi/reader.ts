@@ -14,14 +14,9 @@ import {
   texts,
   word,
 } from "../formats/json.js";
-import { readNode, readPlacement } from "../formats/json-nodes.js";
+import { readDisks, readGroup, readNode, readPlacement } from "../formats/json-parts.js";
 import { NODE_KEYS } from "../formats/rapi.js";
-import {
-  allocationPolicies,
-  diskTemplates,
-  hypervisors,
-  instanceStatuses,
-} from "../formats/words.js";
+import { diskTemplates, hypervisors, instanceStatuses } from "../formats/words.js";
 import type { Cluster, Group, Instance, Node } from "../model/cluster.js";
 
 const FIELDS = {
@@ -33,7 +28,7 @@ const FIELDS = {
 };
 
 export async function readOverLuxi(socket: SocketClient): Promise<Cluster> {
-  const groups = (await query(socket, "group")).map(groupOf);
+  const groups = (await query(socket, "group")).map((row) => readGroup(row));
   const nodes = (await query(socket, "node")).map((row) => nodeOf(row, groups));
   const names = new Set(nodes.map(({ name }) => name));
   const instances = (await query(socket, "instance")).map((row) => instanceOf(row, names));
@@ -59,17 +54,6 @@ async function query(socket: SocketClient, what: keyof typeof FIELDS): Promise<F
   });
 }
 
-function groupOf(row: Fields): Group {
-  return {
-    name: row.get("name", text),
-    uuid: row.get("uuid", text),
-    allocationPolicy: row.get("alloc_policy", word(allocationPolicies)),
-    policy: row.get("ipolicy", policy),
-    tags: row.get("tags", texts),
-    networks: [],
-  };
-}
-
 function nodeOf(row: Fields, groups: Group[]): Node {
   const ndparams = {
     spindle_count: row.values["ndp/spindle_count"],
@@ -82,17 +66,11 @@ function nodeOf(row: Fields, groups: Group[]): Node {
 
 function instanceOf(row: Fields, nodes: Set<string>): Instance {
   const name = row.get("name", text);
-  const spindles = row.get(
-    "disk.spindles",
-    list((count) => (count === null ? undefined : integer(count))),
-  );
   return {
     name,
     memory: row.optional("oper_ram", integer) ?? row.get("be/memory", integer),
     disk: row.get("disk_usage", integer),
-    disks: row
-      .get("disk.sizes", list(integer))
-      .map((size, index) => ({ size, spindles: spindles[index] })),
+    disks: readDisks(row),
     vcpus: row.get("be/vcpus", integer),
     status: row.get("status", word(instanceStatuses)),
     autoBalance: row.get("be/auto_balance", flag),

@@ -27,6 +27,11 @@ export function usesLocalDisks(template: DiskTemplate): boolean {
   return template === "drbd" || template === "plain";
 }
 
+/** As in Ganeti, balancing leaves an instance without disks where it is. */
+export function isMovable(template: DiskTemplate): boolean {
+  return mirroringOf(template) !== "none" && template !== "diskless";
+}
+
 const STOPPED: readonly InstanceStatus[] = [
   "ADMIN_down",
   "ADMIN_offline",

@@ -1,6 +1,7 @@
 /** Allocation in a named group or the best one, with the log that Ganeti's allocator gives. */
 
 import { type Guest, NOWHERE } from "../engine/guest.js";
+import { indicesOf } from "../engine/host.js";
 import type { Layout } from "../engine/layout.js";
 import { sum } from "../engine/score.js";
 import { type Outcome, Trial } from "../engine/trial.js";
@@ -90,7 +91,7 @@ export function findSecondary(layout: Layout, guest: Guest, options: PlaceOption
   const others = (options.asGaneti ? members : online).filter((host) => host.site !== site);
   if (others.length === 0 && !options.asGaneti)
     return { log: [`group ${site.group.name} has no other online node`] };
-  const secondaries = others.map((host) => host.site.index);
+  const secondaries = indicesOf(others);
   const candidates: Candidates = { nodes: 2, pairs: [{ primary: site.index, secondaries }] };
   const mirrored = layout.newGuest({ ...guest.instance, diskTemplate: "drbd" }, guest.index);
   const attempt = placeByScore(new Trial(layout).lift(guest), mirrored, candidates, options);

@@ -8,10 +8,11 @@ import {
   REPLACE_PRIMARY,
   REPLACE_SECONDARY,
   type Route,
-} from "../engine/moves.js";
+} from "../engine/routes.js";
 import type { Refusal } from "../engine/rules.js";
 import { optimalScoreOf } from "../engine/score.js";
 import { Trial } from "../engine/trial.js";
+import { isMovable } from "../model/traits.js";
 import { MoveSearch, moversOf } from "./best-move.js";
 import { type Move, moveOf } from "./moves.js";
 
@@ -45,7 +46,7 @@ export interface ScoredMove extends Move {
 export const BALANCE_DEFAULTS = { minScore: 1e-9, minGain: 0.01, minGainLimit: 0.1 };
 
 /** Makes the best move, again and again, for as long as it pays. */
-export function* balanceSteps(
+function* balanceSteps(
   start: Layout,
   options: BalanceOptions = {},
 ): Generator<{ move: ScoredMove; layout: Layout }> {
@@ -118,8 +119,7 @@ const NO_ROUTE = "the options forbid every kind of move that it could make";
 function pinOf(guest: Guest, layout: Layout, options: BalanceOptions): string | undefined {
   const { select = [], exclude = [] } = options;
   const { name, autoBalance, diskTemplate } = guest.instance;
-  if (guest.mirroring === "none" || diskTemplate === "diskless")
-    return `balancing does not move disk template ${diskTemplate}`;
+  if (!isMovable(diskTemplate)) return `balancing does not move disk template ${diskTemplate}`;
   if (guest.mirroring === "internal" && !isPaired(guest)) return "it has no secondary";
   if (!autoBalance) return "its auto-balance is off";
   if (layout.isSplit(guest)) return "its nodes are in two groups";

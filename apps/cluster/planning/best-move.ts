@@ -1,7 +1,7 @@
-import type { Guest } from "../engine/guest.js";
+import { type Guest, NOWHERE, type Role } from "../engine/guest.js";
 import type { Host } from "../engine/host.js";
-import { FAILOVER, type Route } from "../engine/moves.js";
-import { Offers, type Role, shapeOf } from "../engine/offers.js";
+import { Offers, shapeOf } from "../engine/offers.js";
+import { FAILOVER, type Route } from "../engine/routes.js";
 import type { Trial } from "../engine/trial.js";
 
 /** A guest that may move. */
@@ -62,7 +62,7 @@ export class MoveSearch {
   /** Of equals, the first by guest, then target, then route. Leaves the trial ready to commit it. */
   best(): Candidate | undefined {
     const { trial } = this;
-    const place = ({ target }: Candidate): number => target?.site.index ?? -1;
+    const place = ({ target }: Candidate): number => target?.site.index ?? NOWHERE;
     const finalists = this.shortlist
       .filter(({ score }) => score <= this.reach)
       .sort(

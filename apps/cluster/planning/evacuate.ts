@@ -1,10 +1,10 @@
 /** Moving instances off their nodes, or out of their group. */
 
-import { type Guest, isPaired } from "../engine/guest.js";
-import type { Host } from "../engine/host.js";
+import { type Guest, isPaired, UNLISTED } from "../engine/guest.js";
+import { indicesOf } from "../engine/host.js";
 import type { Layout } from "../engine/layout.js";
-import { FAILOVER, FAILOVER_TO_ANY, REPLACE_SECONDARY, type Route } from "../engine/moves.js";
 import { Ranking } from "../engine/ranking.js";
+import { FAILOVER, FAILOVER_TO_ANY, REPLACE_SECONDARY, type Route } from "../engine/routes.js";
 import { type Outcome, type SearchOptions, Trial } from "../engine/trial.js";
 import type { EvacuationMode } from "../formats/allocator.js";
 import { showGroup } from "../formats/show.js";
@@ -59,7 +59,7 @@ export function changeGroups(
       const indices = allowed.map((group) => groups.indexOf(group));
       return `no groups for evacuation: allowed groups was Just [${indices}], all groups: ${showGroups(start)}`;
     }
-    const newcomer = layout.newGuest(guest.instance, -1);
+    const newcomer = layout.newGuest(guest.instance, UNLISTED);
     const { group, log } = searchGroups(layout, newcomer, destinations, options);
     if (!group) return log.join(", ");
     const within = layout.within(group);
@@ -71,10 +71,6 @@ export function changeGroups(
 
 function showGroups({ groups, source }: Layout): string {
   return `[${groups.map((group) => showGroup(group, source.groups.indexOf(group)))}]`;
-}
-
-function indicesOf(hosts: readonly Host[]): number[] {
-  return hosts.map(({ site }) => site.index);
 }
 
 function moveEach(

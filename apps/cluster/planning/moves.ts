@@ -2,7 +2,7 @@
 
 import type { Guest } from "../engine/guest.js";
 import type { Layout } from "../engine/layout.js";
-import type { MoveKind } from "../engine/moves.js";
+import type { MoveKind } from "../engine/routes.js";
 import type { Placement } from "../model/cluster.js";
 import type { Shortener } from "../model/names.js";
 import { isRunning, nodesOf } from "../model/traits.js";

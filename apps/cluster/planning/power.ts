@@ -1,7 +1,7 @@
 /** Powering nodes down while there is room to spare, and up again when there is not. */
 
 import { type Guest, present } from "../engine/guest.js";
-import type { Host } from "../engine/host.js";
+import { namesOf } from "../engine/host.js";
 import { Layout } from "../engine/layout.js";
 import { barsPrimary } from "../engine/rules.js";
 import { withOffline } from "../model/edits.js";
@@ -35,13 +35,13 @@ export interface JobBatch {
 }
 
 export const STANDBY_TAG = `${STANDBY_PREFIX}auto`;
+
+/** Ganeti's, for both limits. */
 const DEFAULT_RESOURCES = 2;
 
 /** Ganeti's defaults for out-of-band commands. */
 const OOB_TIMEOUT_SECONDS = 60;
 const OOB_POWER_DELAY_SECONDS = 2;
-
-const namesOf = (hosts: readonly Host[]): string[] => hosts.map(({ site }) => site.name);
 
 /** Online nodes with nothing on their disks, the busiest first. */
 export function powerDownCandidates({ online }: Layout): string[] {

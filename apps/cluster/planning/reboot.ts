@@ -1,7 +1,7 @@
 /** Groups of nodes that can be rebooted together. */
 
 import { type Guest, isPaired, present } from "../engine/guest.js";
-import type { Host } from "../engine/host.js";
+import { type Host, indicesOf } from "../engine/host.js";
 import type { Layout } from "../engine/layout.js";
 import { Trial } from "../engine/trial.js";
 import { ClusterError, type Placement } from "../model/cluster.js";
@@ -60,7 +60,7 @@ export class RebootPlanner {
       );
     const failsOver = options.fullEvacuation || !options.offlineMaintenance;
     if (failsOver && !asGaneti) requireOnlineSecondaries(layout, hosts);
-    this.chosen = new Set(hosts.map(({ site }) => site.index));
+    this.chosen = new Set(indicesOf(hosts));
     this.graph = this.conflicts();
     this.colorings = coloringsOf(this.graph);
   }

@@ -3,8 +3,8 @@
 import { type Guest, isPaired, present } from "../engine/guest.js";
 import type { Host } from "../engine/host.js";
 import type { Layout } from "../engine/layout.js";
-import { FAILOVER, FAILOVER_TO_ANY } from "../engine/moves.js";
 import { Ranking } from "../engine/ranking.js";
+import { FAILOVER, FAILOVER_TO_ANY } from "../engine/routes.js";
 import { unacceptedTag } from "../engine/rules.js";
 import { Trial } from "../engine/trial.js";
 import type { Group } from "../model/cluster.js";

@@ -1,5 +1,6 @@
 /** Answers in Ganeti's allocator protocol. */
 
+import { UNLISTED } from "../engine/guest.js";
 import type { Layout } from "../engine/layout.js";
 import type { Outcome } from "../engine/trial.js";
 import type { AllocatorRequest, Wanted } from "../formats/allocator.js";
@@ -22,9 +23,6 @@ interface Answer {
   result: unknown;
   layout: Layout;
 }
-
-/** Ganeti lists a single new instance before the others. */
-const FIRST = -1;
 
 export function isDedicatedRequest(layout: Layout, request: AllocatorRequest): boolean {
   if (request.type === "allocate") return isDedicated(layout, request.group);
@@ -53,7 +51,7 @@ function answer(layout: Layout, request: AllocatorRequest, options: ChoiceOption
   switch (request.type) {
     case "allocate": {
       const restrictTo = options.restrictTo ?? request.restrictTo;
-      return placed(allocateWanted(layout, request, FIRST, { ...options, restrictTo }));
+      return placed(allocateWanted(layout, request, UNLISTED, { ...options, restrictTo }));
     }
     case "multi-allocate":
       return allocateAll(layout, request.instances, options);

@@ -1,10 +1,10 @@
 /** Each node's memory, disk and N+1 state, with the row for after the plan under the one for before. */
 
+import { MIB_PER_GIB } from "../formats/numbers.js";
 import type { Shortener } from "../model/names.js";
 import type { NodeStatus } from "../planning/statuses.js";
 import { html, type Markup } from "./markup.js";
 
-const MIB_PER_GIB = 1_024;
 const GIB = new Intl.NumberFormat("en", { minimumFractionDigits: 1, maximumFractionDigits: 1 });
 
 const gib = (mib: number): string => GIB.format(mib / MIB_PER_GIB);

@@ -1,6 +1,6 @@
 /** What `hail -v` and `-vv` print: the request and the cluster, as Ganeti's own records. */
 
-import { type Guest, NOWHERE, present } from "../engine/guest.js";
+import { type Guest, NOWHERE, present, UNLISTED } from "../engine/guest.js";
 import type { Host } from "../engine/host.js";
 import type { Layout } from "../engine/layout.js";
 import { LocationCensus, sum } from "../engine/score.js";
@@ -18,7 +18,7 @@ import {
 import { showIndices, showPeers, sortedByKey } from "../formats/tables.js";
 import type { InstanceStatus, Load, Nic } from "../model/cluster.js";
 import { type Shortener, shortenerFor } from "../model/names.js";
-import { DEFAULT_LOAD } from "../model/traits.js";
+import { DEFAULT_LOAD, isMovable } from "../model/traits.js";
 import { maxVcpusOf } from "../planning/totals.js";
 
 const STATUS_NAMES: Record<InstanceStatus, string> = {
@@ -56,7 +56,7 @@ export function showRequest(request: AllocatorRequest, layout: Layout): string {
   const indexOf = (instance: string): number => layout.guestNamed(instance).index;
   const showNew = ({ instance }: Wanted): string =>
     showGuest(
-      { ...layout.newGuest(instance, -1), primary: 0, secondary: 0 },
+      { ...layout.newGuest(instance, UNLISTED), primary: 0, secondary: 0 },
       undefined,
       (name) => name,
     );
@@ -138,7 +138,6 @@ function showGuest(guest: Guest, layout: Layout | undefined, shorten: Shortener)
   const shared = locationsOf(guest.primary).filter((at) =>
     locationsOf(guest.secondary).includes(at),
   );
-  const canMove = guest.mirroring !== "none" && instance.diskTemplate !== "diskless";
   return showRecord("Instance", {
     name: showString(instance.name),
     alias: showString(shorten(instance.name)),
@@ -151,7 +150,7 @@ function showGuest(guest: Guest, layout: Layout | undefined, shorten: Shortener)
     sNode: guest.secondary,
     idx: guest.index,
     util: showLoad(guest.load),
-    movable: showBoolean(canMove && !layout?.isSplit(guest)),
+    movable: showBoolean(isMovable(instance.diskTemplate) && !layout?.isSplit(guest)),
     autoBalance: showBoolean(instance.autoBalance),
     diskTemplate: TEMPLATE_NAMES[instance.diskTemplate],
     spindleUse: instance.spindleUse,

@@ -1,3 +1,4 @@
+import { namesOf } from "../engine/host.js";
 import type { Layout } from "../engine/layout.js";
 import { optimalScoreOf, scoreOf } from "../engine/score.js";
 import { fixed, general } from "../formats/numbers.js";
@@ -66,7 +67,7 @@ function summary(start: Layout, end: Layout, moves: ScoredMove[]): object {
     initialScore: scoreOf(start).total,
     finalScore: scoreOf(end).total,
     optimalScore: optimalScoreOf(start),
-    badNodes: badHosts(start).map(({ site }) => site.name),
+    badNodes: namesOf(badHosts(start)),
     moves: moves.map((move) => ({ ...move, opcodes: opcodesOf(move) })),
     jobSets: jobSetsOf(moves).map((set) => set.map((move) => moves.indexOf(move))),
   };
@@ -114,8 +115,8 @@ function describeGroup(layout: Layout, settings: Settings, output: Output): void
       const failure = exceededLimit(host);
       return `(${showString(host.site.name)},${failure ? `Bad ${failure}` : "Ok ()"})`;
     });
-    output.line(`Bad nodes: ${showStrings(bad.map(({ site }) => site.name))}`);
-    output.line(`N+1 happy nodes: ${showStrings(others.map(({ site }) => site.name))}`);
+    output.line(`Bad nodes: ${showStrings(namesOf(bad))}`);
+    output.line(`N+1 happy nodes: ${showStrings(namesOf(others))}`);
     output.line(`Node policy status: [${statuses}]`);
   }
   if (bad.length > 0)
@@ -157,7 +158,7 @@ function movePrinter(
   const widest = (names: string[]): number =>
     names.reduce((width, name) => Math.max(width, shorten(name).length), 0);
   const instanceWidth = widest(layout.guests.map(({ instance }) => instance.name));
-  const pairWidth = 2 * widest(layout.members.map(({ site }) => site.name)) + 1;
+  const pairWidth = 2 * widest(namesOf(layout.members)) + 1;
   const place = (placement: Placement): string =>
     nodesOf(placement).map(shorten).join(":").padEnd(pairWidth);
   let count = 0;

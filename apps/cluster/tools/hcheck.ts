@@ -18,7 +18,7 @@ interface Check {
   count(host: Host, group: Layout): number | boolean;
 }
 
-const CHECKS: Check[] = [
+const NODE_CHECKS: Check[] = [
   {
     key: "badNodes",
     variable: "N1_FAIL",
@@ -44,6 +44,11 @@ const CHECKS: Check[] = [
     label: "Instances having a secondary node offline",
     count: (host) => host.site.offline,
   },
+];
+
+/** The last is the one that `--no-capacity-checks` drops. */
+const CHECKS: Check[] = [
+  ...NODE_CHECKS,
   {
     key: "unevacuableNodes",
     variable: "GN1_FAIL",
@@ -66,7 +71,7 @@ export const tool: Tool = {
 
   async run(settings, output) {
     const whole = withNodesOffline(await loadLayout(settings, output), settings);
-    const checks = settings.capacityChecks === false ? CHECKS.slice(0, -1) : CHECKS;
+    const checks = settings.capacityChecks === false ? NODE_CHECKS : CHECKS;
     const groups = whole.groups.map((group) => whole.within(group));
     const initial = examine(groups, checks);
     const isUnhealthy = sum(initial.counts) > 0;

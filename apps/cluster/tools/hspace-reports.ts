@@ -82,7 +82,9 @@ export class ProseReport extends Report {
 
   results(phase: Phase, filling: Filling): void {
     const final = totalsOf(filling.layout);
-    const shares = Object.entries(efficiencies(final)).slice(0, this.showsSpindles ? 4 : 3);
+    const shares = Object.entries(efficiencies(final)).filter(
+      ([name]) => name !== "spindles" || this.showsSpindles,
+    );
     const width = Math.max(...shares.map(([name]) => name.length));
     const lines = [
       ...this.counts(phase, filling),

@@ -1,3 +1,4 @@
+import { namesOf } from "../engine/host.js";
 import type { Layout } from "../engine/layout.js";
 import { scoreOf } from "../engine/score.js";
 import { fixed } from "../formats/numbers.js";
@@ -80,7 +81,7 @@ function describeStart(layout: Layout, { verbosity }: Settings, output: Output):
 }
 
 function describeCandidates(layout: Layout, planner: CapacityPlanner, output: Output): void {
-  const nodes = badHosts(layout).map(({ site }) => site.name);
+  const nodes = namesOf(badHosts(layout));
   const groups = planner.weakGroups().map(({ name }) => name);
   if (nodes.length > 0) output.note(`Bad nodes: ${showStrings(nodes)}\n`);
   if (groups.length > 0) output.note(`Bad groups: ${showStrings(groups)}\n`);

@@ -2,6 +2,7 @@
 
 import { Layout } from "../engine/layout.js";
 import { parseAllocatorMessage } from "../formats/allocator.js";
+import { MIB_PER_GIB } from "../formats/numbers.js";
 import { showStrings } from "../formats/show.js";
 import { simulateCluster } from "../formats/simulated.js";
 import { parseCluster, parseLoads } from "../formats/text-reader.js";
@@ -30,8 +31,8 @@ export async function failingAs<Value>(
 }
 
 /** The socket's client is loaded only for those who ask for it. */
-export async function liveCluster(socket: string) {
-  return (await import("./live-cluster.js")).connect(socket);
+export async function loadFromLuxi(socket: string): Promise<Cluster> {
+  return (await import("./live-cluster.js")).readCluster(socket);
 }
 
 /** Also expands the names of selected and excluded instances, in `settings`. */
@@ -55,7 +56,7 @@ async function readSource(settings: Settings): Promise<Cluster> {
   const { master, socket, simulated, textFile, allocatorFile } = settings;
   const cluster = await failingAs(LOAD_FAILED, async () => {
     if (master !== undefined) return loadFromRapi(master);
-    if (socket !== undefined) return (await liveCluster(socket)).read();
+    if (socket !== undefined) return loadFromLuxi(socket);
     if (simulated.length > 0) return simulateCluster(simulated);
     if (textFile !== undefined) return parseCluster(await readTextFile(textFile), textFile);
     if (allocatorFile !== undefined) return readTextFile(allocatorFile);
@@ -95,7 +96,7 @@ export function refuseMonitoring({ monitoring, ignoreLoads }: Settings): void {
 export function warnOfMissingResources(layout: Layout, output: Output): void {
   const lines = missingResources(layout).map(
     ({ node, memory, disk }) =>
-      `- node ${node} is missing ${memory} MB ram and ${Math.floor(disk / 1024)} GB disk`,
+      `- node ${node} is missing ${memory} MB ram and ${Math.floor(disk / MIB_PER_GIB)} GB disk`,
   );
   if (lines.length > 0)
     output.note(`Warning: cluster has inconsistent data:\n${indented(lines.reverse())}\n`);

@@ -3,9 +3,9 @@
 import { ClusterError } from "../model/cluster.js";
 import type { Shortener } from "../model/names.js";
 import { commandsOf, type Move } from "../planning/moves.js";
-import { failingAs, liveCluster } from "./input.js";
+import { failingAs } from "./input.js";
 import type { Submission } from "./live-cluster.js";
-import { indented, type Output, writeFile } from "./output.js";
+import { indented, type Output, shellQuoted, writeFile } from "./output.js";
 import type { Settings } from "./settings.js";
 
 const CHECK = "  check";
@@ -29,9 +29,8 @@ check() {
 
 /** Names come from a file, and must not become commands. */
 export function shellWords(words: readonly string[]): string {
-  const quoted = (word: string): string => `'${word.replaceAll("'", "'\\''")}'`;
   return words
-    .map((word) => (/^[\p{L}\p{N}_.:,@%+=/-]+$/u.test(word) ? word : quoted(word)))
+    .map((word) => (/^[\p{L}\p{N}_.:,@%+=/-]+$/u.test(word) ? word : shellQuoted(word)))
     .join(" ");
 }
 
@@ -69,9 +68,7 @@ export async function execute(settings: Settings, submission: Submission): Promi
   await failingAs(submission.tool, async () => {
     if (settings.socket === undefined)
       throw new ClusterError("Execution of commands possible only on LUXI");
-    await (await liveCluster(settings.socket)).submit({
-      ...submission,
-      priority: settings.priority,
-    });
+    const { submit } = await import("./live-cluster.js");
+    await submit(settings.socket, { ...submission, priority: settings.priority });
   });
 }

@@ -12,20 +12,18 @@ import { type Cluster, ClusterError } from "../model/cluster.js";
 
 export type { Submission };
 
-/** Both fail with a `ClusterError`, whose message the tool prints. */
-export interface LiveCluster {
-  read(): Promise<Cluster>;
-  submit(submission: Submission): Promise<void>;
+export function readCluster(path: string): Promise<Cluster> {
+  return over(path, readOverLuxi);
 }
 
-/** Each call has a connection of its own: planning may take longer than a server lets one idle. */
-export async function connect(path: string): Promise<LiveCluster> {
-  return {
-    read: () => over(path, readOverLuxi),
-    submit: (submission) => over(path, (socket) => runBatches(socket, submission)),
-  };
+export function submit(path: string, submission: Submission): Promise<void> {
+  return over(path, (socket) => runBatches(socket, submission));
 }
 
+/**
+ * Each call has a connection of its own: planning may take longer than a server lets one idle.
+ * It fails with a `ClusterError`, whose message the tool prints.
+ */
 async function over<Result>(
   path: string,
   use: (socket: SocketClient) => Promise<Result>,

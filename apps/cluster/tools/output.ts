@@ -44,6 +44,10 @@ export function indented(lines: readonly string[], indent = "  "): string {
   return lines.map((line) => `${indent}${line}\n`).join("");
 }
 
+export function shellQuoted(word: string): string {
+  return `'${word.replaceAll("'", "'\\''")}'`;
+}
+
 /** Gathers the refusals of a search: the first for each instance, place and rule. */
 export class Refusals {
   private readonly distinct = new Map<string, Refusal>();
@@ -112,7 +116,7 @@ export class Output {
   /** For a shell to source. */
   variables(prefix: string, values: Record<string, string | number>): void {
     const quoted = (value: string): string =>
-      /^[\p{L}\p{N}.]*$/u.test(value) ? value : `'${value}'`;
+      /^[\p{L}\p{N}.]*$/u.test(value) ? value : shellQuoted(value);
     const lines = Object.entries(values).map(
       ([key, value]) => `${prefix}_${key.toUpperCase()}=${quoted(String(value))}`,
     );

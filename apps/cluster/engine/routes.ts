@@ -1,3 +1,5 @@
+/** The six kinds of move, as the search tries them. */
+
 import type { Limits } from "./rules.js";
 
 export type MoveKind =

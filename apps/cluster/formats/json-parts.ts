@@ -1,7 +1,26 @@
-/** What the allocator's input and the remote API have in common, under different keys. */
+/** The parts of a cluster that an allocator's input, the remote API and LUXI write alike. */
 
-import { ClusterError, type Node, type Placement } from "../model/cluster.js";
-import { anything, asObject, double, type Fields, flag, integer, text, texts } from "./json.js";
+import {
+  ClusterError,
+  type Disk,
+  type Group,
+  type Node,
+  type Placement,
+} from "../model/cluster.js";
+import {
+  anything,
+  asObject,
+  double,
+  type Fields,
+  flag,
+  integer,
+  list,
+  policy,
+  text,
+  texts,
+  word,
+} from "./json.js";
+import { allocationPolicies } from "./words.js";
 
 type Figure =
   | "totalMemory"
@@ -20,6 +39,17 @@ export interface NodeKeys extends Record<Figure, string> {
   defaultGroup?: string;
   /** The figures that are zero when left out. */
   optional: readonly Figure[];
+}
+
+export function readGroup(fields: Fields, uuid?: string, networks: string[] = []): Group {
+  return {
+    name: fields.get("name", text),
+    uuid: uuid ?? fields.get("uuid", text),
+    allocationPolicy: fields.get("alloc_policy", word(allocationPolicies)),
+    policy: fields.get("ipolicy", policy),
+    tags: fields.get("tags", texts),
+    networks,
+  };
 }
 
 export function readNode(
@@ -61,6 +91,16 @@ export function readNode(
     master: false,
     tags: fields.optional("tags", texts) ?? [],
   };
+}
+
+/** From the answer to a query, which has one list for each field of a disk. */
+export function readDisks(fields: Fields): Disk[] {
+  const sizes = fields.get("disk.sizes", list(integer));
+  const spindles = fields.get(
+    "disk.spindles",
+    list((count) => (count === null ? undefined : integer(count))),
+  );
+  return sizes.map((size, index) => ({ size, spindles: spindles[index] }));
 }
 
 export function readPlacement(
