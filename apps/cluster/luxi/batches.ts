@@ -9,7 +9,6 @@ import {
 import { anything, list, texts } from "../formats/json.js";
 import { ClusterError } from "../model/cluster.js";
 import type { JobBatch } from "../planning/power.js";
-import { write } from "../tools/output.js";
 import { encodeTrail } from "./reasons.js";
 
 export interface Submission {
@@ -20,6 +19,8 @@ export interface Submission {
   comment: string;
   reason: string;
   priority?: "low" | "normal" | "high";
+  /** Tells the user how it goes. */
+  say(line: string): void;
 }
 
 /** Ganeti's numbers for them. */
@@ -31,11 +32,9 @@ const WAIT_SECONDS = 20;
 /** That of Ganeti's tools. */
 const EXIT_TERMINATED = 2;
 
-const say = (line: string): void => write("stdout", `${line}\n`);
-
 /** SIGINT lets the running batch end, and sends no more. SIGTERM leaves at once; the jobs run on. */
 export async function runBatches(socket: SocketClient, submission: Submission): Promise<void> {
-  const { tool, batches, comment, reason, priority = "normal" } = submission;
+  const { tool, batches, comment, reason, priority = "normal", say } = submission;
   const annotation = {
     comment,
     priority: PRIORITIES[priority],
@@ -53,10 +52,11 @@ export async function runBatches(socket: SocketClient, submission: Submission): 
   process.on("SIGINT", interrupt).on("SIGTERM", terminate);
   try {
     for (const [index, { jobs }] of batches.entries()) {
-      if (isInterrupted) return describeStop(batches, index);
+      if (isInterrupted) return describeStop(submission, index);
       await runBatch(
         socket,
         jobs.map((job) => job.map((opcode) => ({ ...opcode, ...annotation }))),
+        say,
       );
     }
   } finally {
@@ -64,14 +64,18 @@ export async function runBatches(socket: SocketClient, submission: Submission): 
   }
 }
 
-function describeStop(batches: JobBatch[], sent: number): void {
+function describeStop({ batches, say }: Submission, sent: number): void {
   const parts = { submitted: batches.slice(0, sent), "not submitted": batches.slice(sent) };
   say("Exiting early due to user request,");
   for (const [fate, part] of Object.entries(parts))
     say([`${part.length} jobset(s) ${fate}:`, ...part.map((b) => b.description)].join("\n  "));
 }
 
-async function runBatch(socket: SocketClient, jobs: object[][]): Promise<void> {
+async function runBatch(
+  socket: SocketClient,
+  jobs: object[][],
+  say: Submission["say"],
+): Promise<void> {
   const answers = list(list(anything))(await socket.call("SubmitManyJobs", [jobs]));
   const refused = answers.find(([isTaken]) => !isTaken);
   if (refused) throw new ClusterError(`Job submission error: ${refused[1]}`);

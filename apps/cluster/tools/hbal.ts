@@ -229,7 +229,7 @@ async function carryOut(
       output.line(`${label} mem=${memory.free} disk=${disk.free}`);
     }
   if (moves.length === 0) return;
-  await execute(settings, {
+  await execute(settings, output, {
     tool: "hbal",
     comment: `rebalancing via hbal ${GANETI_VERSION}`,
     reason: settings.reason ?? `hbal ${GANETI_VERSION} called`,

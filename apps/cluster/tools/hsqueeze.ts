@@ -50,7 +50,7 @@ export const tool: Tool = {
       powerScript(change, shortenerFor(start.source)),
     );
     if (change.action !== "none")
-      await execute(settings, {
+      await execute(settings, output, {
         tool: "hsqueeze",
         comment: `${comment} by ${change.nodes.length} nodes ${GANETI_VERSION}`,
         reason: `hsqueeze ${GANETI_VERSION} called`,

@@ -63,12 +63,19 @@ export function showScript(
   }
 }
 
-export async function execute(settings: Settings, submission: Submission): Promise<void> {
+export async function execute(
+  settings: Settings,
+  output: Output,
+  submission: Omit<Submission, "say">,
+): Promise<void> {
   if (!settings.execute) return;
   await failingAs(submission.tool, async () => {
     if (settings.socket === undefined)
       throw new ClusterError("Execution of commands possible only on LUXI");
     const { submit } = await import("./live-cluster.js");
-    await submit(settings.socket, { ...submission, priority: settings.priority });
+    // With `--json` the jobs' ids still matter, though standard output is taken.
+    const say = (line: string): void =>
+      settings.json ? output.note(`${line}\n`) : output.line(line);
+    await submit(settings.socket, { ...submission, priority: settings.priority, say });
   });
 }

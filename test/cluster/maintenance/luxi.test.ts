@@ -122,4 +122,9 @@ test("hbal -X stops after its job set on SIGINT, at once on SIGTERM, and else re
   expect(whole.stdout).toContain(
     `to ${score(await read(), { group: "rack1" }).total.toFixed(8)}\n`,
   );
+
+  const asJson = hbal("-O", "node2", "-l1", "--json");
+  expect(await asJson.ended).toBe(0);
+  expect(JSON.parse(asJson.stdout).moves).toHaveLength(1);
+  expect(asJson.stderr).toContain("Got job IDs");
 });
