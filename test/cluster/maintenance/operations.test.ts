@@ -1,8 +1,9 @@
 import { withInstance, withoutInstance } from "interlock-runtime/cluster";
 import { importCluster } from "interlock-runtime/maintenance";
 import { expect, test } from "vitest";
+import { planOpcode } from "../../../dist/apps/cluster/maintenance/catalog.js";
 import { untilStatus } from "../../support/queue.js";
-import { expectSound, heldDriver, openScene, SMALL, short } from "./scene.js";
+import { crowdedCluster, expectSound, heldDriver, openScene, SMALL, short } from "./scene.js";
 
 const NEW_SECONDARY = { mode: "replace_new_secondary" };
 const NEW = { disk_template: "drbd", disks: [{ size: 2_048 }], beparams: { memory: 1_024 } };
@@ -209,6 +210,22 @@ test("a group's evacuation is follow-up jobs, in the manner asked for, and also 
   );
   expect(Object.values(await places()).join()).not.toMatch(/node[1-4]/);
   expectSound(await read());
+});
+
+test("the planning of a group's evacuation lets the event loop turn for every instance", async () => {
+  const cluster = crowdedCluster({ old: [4, 12], new: [4, 0] });
+  let turns = 0;
+  let next = setImmediate(function count() {
+    turns++;
+    next = setImmediate(count);
+  });
+  const { followUps } = await planOpcode(
+    { OP_ID: "OP_GROUP_EVACUATE", group_name: "old" },
+    cluster,
+  );
+  clearImmediate(next);
+  expect(followUps).toHaveLength(12);
+  expect(turns).toBeGreaterThanOrEqual(12);
 });
 
 test("a node is emptied, also of an instance whose secondary is out of service", async () => {

@@ -27,9 +27,6 @@ import { refuse } from "../refusal.js";
 /** How many of the instances that cannot move a refusal names. */
 const FAILURES_NAMED = 5;
 
-/** A large group takes many seconds to plan, and a supervisor in the same process must go on. */
-const PLANNED_AT_ONCE = 4;
-
 export const evacuateGroup = define({
   name: "OP_GROUP_EVACUATE",
   parameters: parameters({
@@ -60,23 +57,9 @@ export const evacuateGroup = define({
     if (targets.length === 0)
       refuse("wrong_input", `there is no target group: ${group_name} is the only group`);
     const members = membersOf(cluster, groupNamed(cluster, group_name));
-    const instances = instancesOn(cluster, members);
-    const inside = instances.filter(({ primary }) => members.includes(primary));
-    // An evacuation that was cut short leaves instances of which only the secondary has yet to go.
-    const halfway = instances.filter(({ primary }) => !members.includes(primary));
-    let last = evacuate(undrained(cluster, members), namesOf(halfway), "secondary-only");
-    const plans = [{ moved: last.moved, failed: last.failed }];
-    while (inside.length > 0) {
-      await nextTurn();
-      last = changeGroup(
-        last.cluster,
-        namesOf(inside.splice(0, PLANNED_AT_ONCE)),
-        namesOf(targets),
-      );
-      plans.push({ moved: last.moved, failed: last.failed });
-    }
+    const plans = await leaveGroup(cluster, members, targets);
     return {
-      ...planOf(movesOf(`group ${group_name}`, cluster, ...plans), args),
+      ...planOf(movesOf(`group ${group_name}`, cluster, plans), args),
       hookNodes: members,
       hookVariables: () => ({
         GROUP_NAME: group_name,
@@ -85,6 +68,26 @@ export const evacuateGroup = define({
     };
   },
 });
+
+async function leaveGroup(
+  cluster: Cluster,
+  members: string[],
+  targets: Group[],
+): Promise<Evacuation[]> {
+  const instances = instancesOn(cluster, members);
+  const inside = instances.filter(({ primary }) => members.includes(primary));
+  // An evacuation that was cut short leaves instances of which only the secondary has yet to go.
+  const halfway = instances.filter(({ primary }) => !members.includes(primary));
+  let last = evacuate(undrained(cluster, members), namesOf(halfway), "secondary-only");
+  const plans: Evacuation[] = [last];
+  for (const { name } of inside) {
+    // A large group takes many seconds. Heartbeats, other steps and a supervisor must go on.
+    await nextTurn();
+    last = changeGroup(last.cluster, [name], namesOf(targets));
+    plans.push({ moved: last.moved, failed: last.failed });
+  }
+  return plans;
+}
 
 function targetsOf(
   args: { group_name: string; target_groups: string[] },
@@ -146,7 +149,7 @@ function movesOff(args: NodeEvacuation, cluster: Cluster): Move[] {
   const start = undrained(cluster, [node_name]);
   if (mode !== "all") {
     const leaving = having(mode === "primary-only" ? "primary" : "secondary", start);
-    return movesOf(what, cluster, evacuate(start, leaving, mode, options));
+    return movesOf(what, cluster, [evacuate(start, leaving, mode, options)]);
   }
   const canFailOver = having("primary", start).filter((instance) => {
     const { secondary } = instanceNamed(start, instance);
@@ -156,7 +159,7 @@ function movesOff(args: NodeEvacuation, cluster: Cluster): Move[] {
   const second = evacuate(first.cluster, having("primary", first.cluster), "all", options);
   const left = having("secondary", second.cluster);
   const third = evacuate(second.cluster, left, "secondary-only", options);
-  return movesOf(what, cluster, { ...first, failed: [] }, second, third);
+  return movesOf(what, cluster, [{ ...first, failed: [] }, second, third]);
 }
 
 /** To the planner a drained node is dead, and it would copy no disks from one that is being left. */
@@ -192,7 +195,7 @@ function planningLocks(cluster: Cluster, instances: Instance[], groups: Group[])
 }
 
 /** Nothing moves unless everything can. */
-function movesOf(what: string, cluster: Cluster, ...plans: Evacuation[]): Move[] {
+function movesOf(what: string, cluster: Cluster, plans: Evacuation[]): Move[] {
   const moves = plans.flatMap(({ moved }) => moved.flatMap((each) => each.moves));
   // Like Ganeti's allocator, the planner fails over without a look at the secondary's flags.
   const barred = moves
@@ -203,11 +206,14 @@ function movesOf(what: string, cluster: Cluster, ...plans: Evacuation[]): Move[]
     .map(({ instance, to }) => ({ instance, reason: `${to.primary} is offline or drained` }));
   const failed = [...plans.flatMap((plan) => plan.failed), ...barred];
   if (failed.length === 0) return moves;
-  const lines = failed.slice(0, FAILURES_NAMED).map((f) => `${f.instance}: ${f.reason}`);
+  const lines = failed
+    .slice(0, FAILURES_NAMED)
+    .map(({ instance, reason }) => `${instance}: ${reason}`);
   const heading = `cannot evacuate ${what}: there is no place for ${failed.length} of its instances`;
   return refuse("insufficient_resources", [heading, ...lines].join("\n  "));
 }
 
+/** The parameters of an evacuation that say how its moves are made. */
 interface Manner {
   early_release: boolean;
   sequential?: boolean;
@@ -219,16 +225,14 @@ function planOf(moves: Move[], manner: Manner): Plan {
   const byInstance = new Map<string, Move[]>();
   for (const move of moves)
     byInstance.set(move.instance, [...(byInstance.get(move.instance) ?? []), move]);
-  const followUps = [...byInstance].map(([instance, its], index): Job => {
-    const opcodes = its.flatMap(opcodesOf).map((opcode) => inManner(opcode, manner));
+  const followUps = [...byInstance].map(([instance, itsMoves], index): Job => {
+    const opcodes = itsMoves.flatMap(opcodesOf).map((opcode) => inManner(opcode, manner));
     if (!manner.sequential || index === 0) return moveJobOf(instance, opcodes);
     return moveJobOf(instance, opcodes, { dependsOn: [{ job: -1, on: ["success", "error"] }] });
   });
-  const routes = [...byInstance].map(
-    ([instance, its]) =>
-      `${instance} is to go to ${its.map(({ to }) => nodesOf(to).join(":")).at(-1)}`,
-  );
-  return { notes: routes, moves, followUps };
+  const destinations = new Map(moves.map(({ instance, to }) => [instance, nodesOf(to).join(":")]));
+  const notes = [...destinations].map(([instance, nodes]) => `${instance} is to go to ${nodes}`);
+  return { notes, moves, followUps };
 }
 
 function inManner(opcode: Opcode, { early_release, force_failover }: Manner): Opcode {
