@@ -1,7 +1,7 @@
 import { writeFile } from "node:fs/promises";
 import type { Command } from "commander";
 import { jobsOfMoves } from "../../cluster/maintenance/jobs.js";
-import { groupNamed, instanceNamed, membersOf } from "../../cluster/maintenance/parts.js";
+import { groupNamed, instanceNamed, membersOf, namesOf } from "../../cluster/maintenance/parts.js";
 import type { Cluster } from "../../cluster/model/cluster.js";
 import { type BalancePlan, balance } from "../../cluster/planner.js";
 import type { BalanceOptions } from "../../cluster/planning/balance.js";
@@ -9,12 +9,12 @@ import { balanceReport } from "../../cluster/report/report.js";
 import { badInput } from "../failure.js";
 import { commaList, wholeNumber } from "../input/values.js";
 import { counted } from "../output/wording.js";
-import { addExecutionOptions, type Proposal, propose } from "./execution.js";
+import { addExecutionOptions, type Proposal, propose } from "./proposal.js";
 
 export function defineBalance(command: Command): void {
   command
     .option("--group <name>", "only this group; by default, each in turn")
-    .option("--max-moves <n>", "in each group", wholeNumber(0))
+    .option("--max-moves <n>", "make at most this many moves in each group", wholeNumber(0))
     .option("--no-disk-moves", "replace no secondary")
     .option("--no-instance-moves", "migrate no instance")
     .option("--evacuate-only", "move only instances that have an offline or drained node")
@@ -43,7 +43,7 @@ function writeReport(file: string, page: string): Promise<void> {
 }
 
 export function inhabitedGroups(cluster: Cluster): string[] {
-  return cluster.groups.filter((g) => membersOf(cluster, g).length > 0).map(({ name }) => name);
+  return namesOf(cluster.groups.filter((group) => membersOf(cluster, group).length > 0));
 }
 
 /** Each plan begins with the cluster that the one before it leaves. */

@@ -6,7 +6,7 @@ import { evacuate, health } from "../../cluster/planner.js";
 import { EXIT_FAILED } from "../failure.js";
 import { note } from "../output/terminal.js";
 import { balanceEach, inhabitedGroups, proposalOf } from "./balance.js";
-import { addExecutionOptions, type Proposal, propose } from "./execution.js";
+import { addExecutionOptions, type Proposal, propose } from "./proposal.js";
 
 const HEADINGS = {
   badNodes: "nodes without the memory to take over from a peer",
@@ -29,6 +29,7 @@ export function defineCheck(command: Command): void {
 
 function findingsOf(cluster: Cluster): Finding[] {
   const inGroups = inhabitedGroups(cluster).flatMap((group) => {
+    // A split instance belongs to no one group, so those are listed once, below.
     const found = { ...health(cluster, { group }), splitInstances: [] };
     const problems = Object.keys(HEADINGS) as Finding["problem"][];
     return problems.map((problem) => ({ problem, group, names: found[problem] }));

@@ -1,7 +1,8 @@
 import type { Command } from "commander";
 import { type Driver, loadDriver, rehearsal } from "../../cluster/maintenance/driver.js";
 import { wholeNumber } from "../input/values.js";
-import { inWords } from "./session.js";
+import { DEFAULT_SLOTS } from "../shared-options.js";
+import { explainingErrors } from "./session.js";
 
 export interface DriverOptions {
   driver?: string;
@@ -13,9 +14,13 @@ export function addDriverOptions(command: Command): Command {
   return command
     .option("--driver <file>", "the commands that do the real work; without it, a rehearsal")
     .option("--hooks-dir <dir>", "holds Ganeti's hook folders, such as instance-migrate-pre.d")
-    .option("--concurrency <n>", "how many steps run at a time; default 10", wholeNumber(1));
+    .option(
+      "--concurrency <n>",
+      `how many steps run at a time; default ${DEFAULT_SLOTS}`,
+      wholeNumber(1),
+    );
 }
 
 export function driverOf({ driver }: DriverOptions): Promise<Driver> {
-  return inWords(async () => (driver === undefined ? rehearsal : loadDriver(driver)));
+  return explainingErrors(async () => (driver === undefined ? rehearsal : loadDriver(driver)));
 }

@@ -7,7 +7,7 @@ import { jobOf } from "../../cluster/maintenance/jobs.js";
 import type { Opcode } from "../../cluster/planning/moves.js";
 import { commaList } from "../input/values.js";
 import { counted } from "../output/wording.js";
-import { addExecutionOptions, propose } from "./execution.js";
+import { addExecutionOptions, propose } from "./proposal.js";
 
 const EARLY_RELEASE = ["--early-release", "let go of the nodes while disks are copied"] as const;
 

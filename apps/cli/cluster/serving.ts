@@ -3,7 +3,12 @@
 import { mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import { type Command, Option } from "commander";
-import type { Client, SocketServer, WorkOptions } from "../../../runtime/index.js";
+import {
+  type Client,
+  DEFAULT_DATA_DIR,
+  type SocketServer,
+  type WorkOptions,
+} from "../../../runtime/index.js";
 import { CLUSTER_LEVELS, clusterOperations, serveLuxi } from "../../cluster/maintenance/index.js";
 import { addServeOptions, type ServeOptions, serve } from "../commands/serve.js";
 import { runWorker } from "../commands/worker.js";
@@ -11,7 +16,7 @@ import { badInput } from "../failure.js";
 import { duration } from "../input/values.js";
 import { loggerFor } from "../output/log.js";
 import { note } from "../output/terminal.js";
-import { sharedOptions } from "../shared-options.js";
+import { DEFAULT_SLOTS, passToChildren, sharedOptions } from "../shared-options.js";
 import { onStopSignal } from "../stopping.js";
 import { addDriverOptions, type DriverOptions, driverOf } from "./driver-options.js";
 import { checkLevels } from "./session.js";
@@ -29,7 +34,7 @@ function addWorkerOptions(command: Command): Command {
 }
 
 function workOptionsOf(options: WorkerOptions): WorkOptions & { concurrency: number } {
-  const { concurrency = 10, hooksDir, driver, grace } = options;
+  const { concurrency = DEFAULT_SLOTS, hooksDir, driver, grace } = options;
   return { concurrency, hooksDir, graceMs: grace ?? (driver ? DRIVER_GRACE_MS : undefined) };
 }
 
@@ -57,6 +62,7 @@ export function defineServe(command: Command): void {
         const socket = await listen(runtime, options.socket, command);
         if (!options.worker) return socket;
         note(driver.description);
+        passToChildren({ dataDir: DEFAULT_DATA_DIR, ...sharedOptions(command) });
         const worker = await runtime
           .work(clusterOperations(runtime, driver), workOptionsOf(options))
           .catch(async (error: unknown) => {

@@ -17,20 +17,19 @@ export interface Session {
   isAlone: boolean;
 }
 
-/** With `creates`, a supervisor that it has to start gets the cluster's lock levels. */
+/** With `creates`, a namespace that has never been used gets the cluster's lock levels. */
 export async function withSession(
   command: Command,
   use: (session: Session) => Promise<void>,
   { creates = false } = {},
 ): Promise<void> {
   const shared = { dataDir: DEFAULT_DATA_DIR, connectTimeout: 0, ...sharedOptions(command) };
-  await inWords(async () => {
-    if (!creates && shared.server === undefined && !existsSync(shared.dataDir)) throw notImported();
+  await explainingErrors(async () => {
+    if (!creates && lacksDataDir(shared)) throw notImported();
     const running = await reach(shared).catch((error: unknown) => {
       if (!(error instanceof CommandFailure)) throw error;
     });
-    const levels = creates ? CLUSTER_LEVELS : undefined;
-    const client = running ?? (await start({ ...(await connectOptions(shared)), levels }));
+    const client = running ?? (await startAlone(shared, creates));
     try {
       await use({ client, shared, isAlone: !running });
     } finally {
@@ -39,17 +38,33 @@ export async function withSession(
   });
 }
 
+function lacksDataDir({ server, dataDir = DEFAULT_DATA_DIR }: SharedOptions): boolean {
+  return server === undefined && !existsSync(dataDir);
+}
+
+/** Levels given at the start replace those that are stored, so it first looks whose those are. */
+async function startAlone(shared: SharedOptions, creates: boolean): Promise<Client> {
+  const options = await connectOptions(shared);
+  if (!lacksDataDir(shared)) {
+    const runtime = await start(options);
+    const { lastJobId, registered } = await runtime.queue.status();
+    if (!creates || lastJobId > 0 || registered.length > 0) return runtime;
+    await runtime.close();
+  }
+  return start({ ...options, levels: CLUSTER_LEVELS });
+}
+
 export async function checkLevels(client: Client): Promise<void> {
-  const { registered } = await client.queue.status();
+  const { levels, registered } = await client.queue.status();
   const ours = registered.filter((level) => LEVEL_NAMES.some((name) => name === level));
   if (ours.join() === LEVEL_NAMES.join()) return;
   throw new CommandFailure(
-    `the supervisor of namespace "${client.namespace}" lacks the cluster's lock levels; run "interlock cluster serve" in its place`,
+    `namespace "${client.namespace}" lacks the cluster's lock levels, and has: ${levels.join(", ")}; give another --namespace or --data-dir, or replace them by making "interlock cluster serve" its supervisor`,
   );
 }
 
 /** Tells the cluster's own errors without a stack trace. */
-export async function inWords<Result>(work: () => Promise<Result>): Promise<Result> {
+export async function explainingErrors<Result>(work: () => Promise<Result>): Promise<Result> {
   try {
     return await work();
   } catch (error) {

@@ -10,8 +10,8 @@ import {
   defineNodeEvacuation,
 } from "../cluster/opcodes.js";
 import { defineServe, defineWorker } from "../cluster/serving.js";
-import { checkLevels, inWords, withSession } from "../cluster/session.js";
-import { print, printJson, printResult } from "../output/terminal.js";
+import { checkLevels, explainingErrors, withSession } from "../cluster/session.js";
+import { note, print, printJson, printResult } from "../output/terminal.js";
 import { counted } from "../output/wording.js";
 import { examples, subcommand } from "../subcommands.js";
 
@@ -24,9 +24,9 @@ export function define(group: Command): void {
     "import <source>",
     "Store a cluster from a file or a remote API's URL",
     "import cluster.data",
-  ).action(store);
+  ).action(importFrom);
   add("export", "Print the stored cluster in the text format", "export > cluster.data").action(
-    write,
+    exportCluster,
   );
   defineServe(
     add("serve", "Run a supervisor, a worker and Ganeti's socket", "serve --socket luxi.sock"),
@@ -51,8 +51,8 @@ export function define(group: Command): void {
   );
 }
 
-async function store(source: string, _options: unknown, command: Command): Promise<void> {
-  const cluster = await inWords(() => loadCluster(source));
+async function importFrom(source: string, _options: unknown, command: Command): Promise<void> {
+  const cluster = await explainingErrors(() => loadCluster(source));
   const { groups, nodes, instances } = cluster;
   const counts = { groups: groups.length, nodes: nodes.length, instances: instances.length };
   const words = `imported ${counted(counts.groups, "group")}, ${counted(counts.nodes, "node")} and ${counted(counts.instances, "instance")}`;
@@ -60,6 +60,8 @@ async function store(source: string, _options: unknown, command: Command): Promi
     command,
     async ({ client, shared }) => {
       await checkLevels(client);
+      if ((await client.locks.list()).length > 0)
+        note('waiting for the locks that are in use; "interlock locks" shows who has them');
       await importCluster(client, cluster);
       printResult(shared, counts, words);
     },
@@ -67,7 +69,7 @@ async function store(source: string, _options: unknown, command: Command): Promi
   );
 }
 
-function write(_options: unknown, command: Command): Promise<void> {
+function exportCluster(_options: unknown, command: Command): Promise<void> {
   return withSession(command, async ({ client, shared }) => {
     const cluster = await requireCluster(client);
     if (shared.json) printJson(cluster);

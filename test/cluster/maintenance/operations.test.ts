@@ -94,6 +94,7 @@ test("what cannot be done is refused with Ganeti's class of error, and changes n
     ["INSTANCE_CREATE", { ...NEW, instance_name: "big" }, /^already_exists/],
     ["INSTANCE_CREATE", { ...NEW, instance_name: "-rf" }, /^arguments: .*instance_name/],
     ["INSTANCE_CREATE", { ...NEW, instance_name: "x", pnode: "node4" }, /two different nodes/],
+    ["GROUP_REMOVE", { group_name: "rak2" }, /^unknown_entity: .* has: rack1, rack2$/],
     ["GROUP_REMOVE", { group_name: "rack2" }, /^wrong_state: .* not empty/],
     ["GROUP_EVACUATE", { group_name: "rack1", target_groups: ["rack1"] }, /cannot be a target/],
     ["GROUP_EVACUATE", { group_name: "rack2" }, /^insufficient_resources: .*2 of its instances/],
