@@ -3,18 +3,18 @@
  *
  *     node examples/maintenance/rolling.mjs [CLUSTER_FILE]
  *
+ * It stops if a node cannot be emptied, as when the cluster fails N+1.
  * It is a rehearsal. For real machines, change the two places marked "For real".
  */
 
 import { fileURLToPath } from "node:url";
 import { defineOperation, PrerequisiteError, start } from "interlock-runtime";
-import { balance, loadCluster, rebootGroups } from "interlock-runtime/cluster";
+import { loadCluster, rebootGroups } from "interlock-runtime/cluster";
 import {
   CLUSTER_LEVELS,
   clusterOperations,
   importCluster,
   jobOf,
-  jobsOfMoves,
   readCluster,
   rehearsal,
 } from "interlock-runtime/maintenance";
@@ -54,24 +54,29 @@ async function emptyAndReboot(node_name) {
   await run(reboot.job(node_name, { onWorkerLoss: "fail" }));
 }
 
+/** A stopped instance cannot be migrated, and fails over instead. */
+function bringBack({ name: instance_name, primary: target_node }) {
+  return run(
+    jobOf([{ OP_ID: "OP_INSTANCE_MIGRATE", instance_name, target_node, allow_failover: true }]),
+  );
+}
+
 try {
-  await importCluster(queue, await loadCluster(file));
+  const cluster = await loadCluster(file);
+  await importCluster(queue, cluster);
   await queue.work([...clusterOperations(queue, driver), reboot]);
 
   // No round has both nodes of a mirrored instance. The evacuation finds a place for the others.
-  const rounds = rebootGroups(await readCluster(queue), { ignoreNonRedundant: true });
+  const rounds = rebootGroups(cluster, { ignoreNonRedundant: true });
   for (const [index, { nodes }] of rounds.entries()) {
     console.log(`round ${index + 1} of ${rounds.length}`);
     await Promise.all(nodes.map((node) => setDrained(node, true)));
     await Promise.all(nodes.map(emptyAndReboot));
     await Promise.all(nodes.map((node) => setDrained(node, false)));
-  }
-
-  for (const { name: group } of (await readCluster(queue)).groups) {
-    const { moves } = balance(await readCluster(queue), { group });
-    const jobs = await queue.submitMany(jobsOfMoves(moves));
-    await Promise.all(jobs.map((job) => job.result()));
-    console.log(`balanced ${group} in ${moves.length} moves`);
+    // The later rounds count on the memory that these have borrowed.
+    const away = cluster.instances.filter(({ primary }) => nodes.includes(primary));
+    await Promise.all(away.map(bringBack));
+    console.log(`  instances brought back: ${away.length}`);
   }
 } catch (error) {
   console.error(`stopped: ${error.message}`);

@@ -101,7 +101,7 @@ test("a move of a balance comes after every earlier move on its nodes, and depen
   expect(all.some((earlier, index) => earlier.length < index)).toBe(true);
 });
 
-test("the example reboots every node", async () => {
+test("the example reboots every node, and brings its instances back", async () => {
   const rolling = launch(example("rolling.mjs"));
   expect(await rolling.ended, rolling.stderr).toBe(0);
   expect(
@@ -110,5 +110,5 @@ test("the example reboots every node", async () => {
       .sort()
       .join(""),
   ).toBe("123456");
-  expect(rolling.stdout).toMatch(/^balanced rack1 in \d+ moves/m);
+  expect(rolling.stdout.match(/(?<=brought back: )\d/g)).toEqual(["2", "1", "3"]);
 });
