@@ -240,6 +240,14 @@ test("a node is emptied, also of an instance whose secondary is out of service",
   expect(Object.values(await places()).join()).not.toContain("node2");
 });
 
+test("an evacuation that would have to copy from an offline node is refused whole", async () => {
+  const { run, refusal } = await openScene();
+  await run("NODE_SET_PARAMS", { node_name: "node3", offline: true });
+  expect(await refusal("NODE_EVACUATE", { node_name: "node2", mode: "secondary-only" })).toContain(
+    "wiki.example.org: its disks cannot be copied: node3.example.org is offline",
+  );
+});
+
 test("an evacuation starts over if its group gained an instance while it waited for locks", async () => {
   const driver = heldDriver();
   const { queue, submit, places } = await openScene({ driver });

@@ -197,13 +197,10 @@ function planningLocks(cluster: Cluster, instances: Instance[], groups: Group[])
 /** Nothing moves unless everything can. */
 function movesOf(what: string, cluster: Cluster, plans: Evacuation[]): Move[] {
   const moves = plans.flatMap(({ moved }) => moved.flatMap((each) => each.moves));
-  // Like Ganeti's allocator, the planner fails over without a look at the secondary's flags.
-  const barred = moves
-    .filter(
-      ({ from, to }) =>
-        to.primary !== from.primary && isOutOfService(nodeNamed(cluster, to.primary)),
-    )
-    .map(({ instance, to }) => ({ instance, reason: `${to.primary} is offline or drained` }));
+  const barred = moves.flatMap((move) => {
+    const reason = obstacleTo(move, cluster);
+    return reason ? { instance: move.instance, reason } : [];
+  });
   const failed = [...plans.flatMap((plan) => plan.failed), ...barred];
   if (failed.length === 0) return moves;
   const lines = failed
@@ -211,6 +208,14 @@ function movesOf(what: string, cluster: Cluster, plans: Evacuation[]): Move[] {
     .map(({ instance, reason }) => `${instance}: ${reason}`);
   const heading = `cannot evacuate ${what}: there is no place for ${failed.length} of its instances`;
   return refuse("insufficient_resources", [heading, ...lines].join("\n  "));
+}
+
+/** Like Ganeti's allocator, the planner takes no notice of the flags of an instance's other node. */
+function obstacleTo({ from, to }: Move, cluster: Cluster): string | undefined {
+  const primary = nodeNamed(cluster, to.primary);
+  if (to.primary !== from.primary)
+    return isOutOfService(primary) ? `${primary.name} is offline or drained` : undefined;
+  return primary.offline ? `its disks cannot be copied: ${primary.name} is offline` : undefined;
 }
 
 /** The parameters of an evacuation that say how its moves are made. */
