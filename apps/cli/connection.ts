@@ -14,7 +14,7 @@ const DEFAULT_CONNECT_TIMEOUT_MS = 500;
 const TELL_OF_SILENCE_MS = 1_000;
 
 /** The pause between tries at a server that is not there yet. */
-const RETRY_MS = 200;
+const RETRY_MS = 100;
 
 const STILL_TRYING =
   'no supervisor has answered yet; still trying. If none runs, start one with "interlock serve"';

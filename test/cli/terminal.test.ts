@@ -57,6 +57,17 @@ test("a table fits any width, and gives up other columns before it cuts a worker
   }
 });
 
+test("a command whose output nobody reads ends quietly, also one that would go on", async () => {
+  const { begin, queue } = await openShellWithQueue();
+  await queue.submit({ op: "x" });
+  const ends = ["job list", "job watch 1", "locks --watch"].map(async (line) => {
+    const running = begin(line);
+    running.child.stdout.destroy();
+    expect([await running.ended, running.stderr], line).toEqual([0, ""]);
+  });
+  await Promise.all(ends);
+});
+
 test("link-tools makes no link if a broken one is in the way", async () => {
   const { run, cwd } = openShell();
   symlinkSync("nowhere", `${cwd}/hscan`);

@@ -10,6 +10,7 @@ import { columns, formatTable, printListing } from "../output/table.js";
 import {
   eraseScreen,
   isInteractive,
+  isOutputClosed,
   note,
   printJson,
   printPainted,
@@ -104,7 +105,7 @@ async function watchLocks(
 ): Promise<void> {
   const isLive = !json && isInteractive(process.stdout);
   let shown: string | undefined;
-  for (; process.stdout.writable; await delay(WATCH_EVERY_MS)) {
+  for (; !isOutputClosed(); await delay(WATCH_EVERY_MS)) {
     const locks = await client.locks.list({ level });
     const gist = JSON.stringify(locks, (key, value) => (key === "forMs" ? undefined : value));
     if (!isLive && gist === shown) continue;

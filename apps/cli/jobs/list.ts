@@ -14,7 +14,7 @@ import { formatDuration } from "../../wording.js";
 import { withClient } from "../connection.js";
 import { commaList, duration, oneOf, wholeNumber } from "../input/values.js";
 import { type Column, printListing } from "../output/table.js";
-import { note, printJson } from "../output/terminal.js";
+import { isOutputClosed, note, printJson } from "../output/terminal.js";
 import { formatTime, STATUS_STYLES } from "../output/wording.js";
 import type { SharedOptions } from "../shared-options.js";
 import { defaultSubcommand } from "../subcommands.js";
@@ -118,7 +118,7 @@ async function list(client: Client, options: ListOptions, shared: SharedOptions)
     else rows.push(...jobs);
     left -= jobs.length;
     after = next ?? undefined;
-  } while (after !== undefined && left > 0 && process.stdout.writable);
+  } while (after !== undefined && left > 0 && !isOutputClosed());
   printListing(shared, rows, layout, "no jobs match");
   if (after !== undefined && left === 0) note(`there may be more; go on with --after ${after}`);
 }

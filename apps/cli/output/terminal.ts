@@ -9,19 +9,26 @@ const ERASE_LINE = "\r\x1b[K";
 const ERASE_SCREEN = "\x1b[H\x1b[2J";
 
 let liveLine = "";
+let isClosed = false;
 
 /** Resolves when nobody reads standard output any more, as after `| head`. Later output is dropped. */
 export const outputClosed = new Promise<void>((resolve) => {
   process.stdout.on("error", ({ code, message }: NodeJS.ErrnoException) => {
-    if (code !== "EPIPE") {
+    if (code !== "EPIPE" && !isClosed) {
       note(`error: cannot write the output: ${message}`);
       process.exitCode = 1;
     }
+    isClosed = true;
     resolve();
   });
 });
 // There is nowhere left to tell of this one.
 process.stderr.on("error", () => {});
+
+/** `process.stdout.writable` would not tell: Node revives that stream after every error. */
+export function isOutputClosed(): boolean {
+  return isClosed;
+}
 
 export function isInteractive(stream: NodeJS.WriteStream): boolean {
   return stream.isTTY === true && process.env.TERM !== "dumb";
@@ -36,7 +43,7 @@ export function paint(style: Style | undefined, text: string): string {
 
 function writeLine(stream: NodeJS.WriteStream, line: string): void {
   if (liveLine) process.stderr.write(ERASE_LINE);
-  if (stream.writable) stream.write(`${line}\n`);
+  if (stream !== process.stdout || !isClosed) stream.write(`${line}\n`);
   if (liveLine) process.stderr.write(liveLine);
 }
 
