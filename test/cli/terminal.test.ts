@@ -57,6 +57,12 @@ test("a table fits any width, and gives up other columns before it cuts a worker
   }
 });
 
+test("wide and invisible characters keep a table's columns in line", () => {
+  const names = ["abcd", "名名", "👩‍🎨ab", "a\u200bbce\u0301"];
+  const lines = formatTable(names, columns({ name: String, n: () => 1 }));
+  expect(lines.slice(1)).toEqual(names.map((name) => `${name}  1`));
+});
+
 test("a command whose output nobody reads ends quietly, also one that would go on", async () => {
   const { begin, queue } = await openShellWithQueue();
   await queue.submit({ op: "x" });

@@ -1,3 +1,4 @@
+import stringWidth from "string-width";
 import { printable } from "../../printable.js";
 import { note, paint, printJson, printPainted, type Style } from "./terminal.js";
 
@@ -15,9 +16,6 @@ const GAP = "  ";
 /** No column is cut to less. The first names its row, and has room for the id of a worker. */
 const MIN_CUT_WIDTH = { first: 16, others: 8 };
 
-const ASCII = /^[ -~]*$/;
-const DOUBLE_WIDTH =
-  /\p{Emoji_Presentation}|\ufe0f|[\u1100-\u115f\u2e80-\ua4cf\uac00-\ud7a3\uf900-\ufaff\uff01-\uff60\u{20000}-\u{3fffd}]/u;
 const graphemes = new Intl.Segmenter();
 
 /** Columns that need no colour, by heading. */
@@ -46,14 +44,17 @@ export function formatTable<Row>(
   const headings = layout.map(({ heading }) => heading.toUpperCase());
   const body = rows.map((row) => layout.map(({ cell }) => textOf(cell(row))));
   const widths = headings.map((heading, index) =>
-    body.reduce((widest, texts) => Math.max(widest, widthOf(texts[index] ?? "")), heading.length),
+    body.reduce(
+      (widest, texts) => Math.max(widest, stringWidth(texts[index] ?? "")),
+      heading.length,
+    ),
   );
   narrow(widths, room);
   const line = (texts: string[], styleAt: (index: number) => Style | undefined): string =>
     widths
       .map((width, index) => {
         const text = cut(texts[index] ?? "", width);
-        return paint(styleAt(index), text) + " ".repeat(width - widthOf(text));
+        return paint(styleAt(index), text) + " ".repeat(width - stringWidth(text));
       })
       .join(GAP)
       .trimEnd();
@@ -91,18 +92,11 @@ function narrow(widths: number[], room: number): void {
   }
 }
 
-function widthOf(text: string): number {
-  if (ASCII.test(text)) return text.length;
-  let width = 0;
-  for (const { segment } of graphemes.segment(text)) width += DOUBLE_WIDTH.test(segment) ? 2 : 1;
-  return width;
-}
-
 function cut(text: string, width: number): string {
-  if (widthOf(text) <= width) return text;
+  if (stringWidth(text) <= width) return text;
   let kept = "";
   for (const { segment } of graphemes.segment(text)) {
-    if (widthOf(kept + segment) >= width) break;
+    if (stringWidth(kept + segment) >= width) break;
     kept += segment;
   }
   return `${kept}…`;
