@@ -78,6 +78,8 @@ test("a run that is killed halfway ends every job when run again, and repeats no
   for (const _again of ["resumed", "with nothing left"]) {
     expect(await json(line)).toMatchObject(numbers.map((id) => ({ id, status: "success" })));
     expect(parseLines(read("done")).toSorted((a, b) => a - b)).toEqual(numbers);
+    // The same jobs, saved in another layout and with their fields in another order.
+    write("jobs.jsonl", JSON.stringify(jobs, ["tag", "args", "argv", "op"], 2));
   }
 });
 

@@ -129,8 +129,13 @@ async function runFile(runtime: Runtime, setup: Setup): Promise<void> {
 /** Of the jobs and not the bytes, so that a file which is only saved differently still resumes. */
 function digest({ jobs }: JobFile): string {
   const hash = createHash("sha256");
-  for (const job of jobs) hash.update(JSON.stringify(job));
+  for (const job of jobs) hash.update(JSON.stringify(job, withSortedFields));
   return hash.digest("hex");
+}
+
+function withSortedFields(_name: string, value: unknown): unknown {
+  if (typeof value !== "object" || value === null || Array.isArray(value)) return value;
+  return Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)));
 }
 
 /** A follow-up job could not be checked with the file, and would wait for ever for a worker. */
