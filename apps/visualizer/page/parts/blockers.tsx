@@ -48,7 +48,7 @@ export function Blockers({ title, onlyLocks }: { title: string; onlyLocks?: true
       {hasSeenMoving.current && (
         <details>
           <summary class="muted">
-            Not stuck: {counted(moving.holdsUp, "job")} behind others that have only just begun
+            Behind jobs that have only just begun: {whole(moving.holdsUp)}
           </summary>
           <ul class="forest">
             {moving.roots.map((root) => (
