@@ -73,8 +73,7 @@ export class Checker {
     const attempts = new Map();
     for (const event of events) {
       const { type, seq } = event;
-      if (event.spec)
-        jobs.set(event.job, { id: event.job, spec: event.spec, done: 0, ends: [], followUps: 0 });
+      if (event.spec) jobs.set(event.job, { id: event.job, spec: event.spec, done: 0, ends: [] });
       const job = !type.startsWith("lock.") && jobs.get(event.job);
       if (!job) continue;
       this.expect(job.ends.length === 0, "P5", () => `job ${job.id} has ${type} after its end`);

@@ -15,7 +15,7 @@ export async function checkRecovery(server, events, checker) {
     const isSame = isDeepStrictEqual(asStored(revived), asStored(job));
     checker.expect(isSame, "P5", () => `job ${job.id} is stored as ${JSON.stringify(revived)}`);
   }
-  if (server.checkpoints.entries.length === 0) return;
+  if ((await server.direct.checkpoints.bounds()).last === 0) return;
   const replica = new Replica(server.direct, undefined);
   await replica.catchUp();
   const [restored, expected] = [replica.records, replayed].map((records) => [

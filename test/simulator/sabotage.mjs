@@ -1,4 +1,4 @@
-/** A module hook that takes one safeguard out of the built code as it loads, to show that the simulator misses it. */
+/** A module hook that takes one safeguard out of the built code as it loads, to show that its loss is noticed. */
 
 export const SABOTAGES = {
   "journal-condition": [

@@ -25,7 +25,6 @@ const EXPECTED =
 
 export class Scenario {
   checker = new Checker();
-  server = new Server();
   /** What must be over before the queue can be expected to go quiet. */
   errands = [];
   /** Calls of `withLocks`, which end or die with their process. */
@@ -35,6 +34,7 @@ export class Scenario {
   constructor(seed) {
     this.random = new Random(seed);
     this.universe = new Universe(this.random, (error) => this.fail(error));
+    this.server = new Server({ now: () => this.universe.wallTime });
   }
 
   fail(error) {

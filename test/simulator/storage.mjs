@@ -1,6 +1,7 @@
-/** JetStream in memory, behind the same misbehaving network. */
+/** The test kit's streams in memory, behind the same misbehaving network. */
 
 import { unfold } from "../../dist/machines/state/short-events.js";
+import { memoryStorage } from "../../dist/runtime/testing/memory-storage.js";
 
 /** A call that has no answer by then fails, although it may still take effect. */
 const TIMEOUT_MS = 300;
@@ -8,42 +9,17 @@ const TIMEOUT_MS = 300;
 /** Small, so that many batches are split. */
 const MAX_ENTRY_BYTES = 2_500;
 
-class MemoryStream {
-  /** Purged entries stay here, for the checker. */
-  entries = [];
-  first = 1;
-
-  append(entry, after, storedAt) {
-    if (after !== undefined && after !== this.entries.length) return { outcome: "conflict" };
-    const position = this.entries.push({ ...entry, position: this.entries.length + 1, storedAt });
-    return { outcome: "stored", position };
-  }
-
-  get(position) {
-    return position >= this.first ? this.entries[position - 1] : undefined;
-  }
-
-  next(topic, from) {
-    return this.entries
-      .slice(Math.max(from, this.first) - 1)
-      .find((entry) => entry.topic === topic);
-  }
-
-  bounds() {
-    const { first, entries } = this;
-    return { first, last: entries.length, bytes: (entries.length - first + 1) * 500 };
-  }
-
-  purgeBefore(position) {
-    this.first = Math.max(this.first, position);
-  }
-}
+/** What every entry counts as, so that a limit in bytes is one on the number of entries. */
+const ENTRY_BYTES = 500;
 
 export class Server {
-  journal = new MemoryStream();
-  checkpoints = new MemoryStream();
-  archive = new MemoryStream();
-  lease = new MemoryStream();
+  /** Every entry that the journal has ever had, purged or not. */
+  #journaled = [];
+  #streams;
+
+  constructor(clock) {
+    this.#streams = memoryStorage(clock);
+  }
 
   /** The storage as one process sees it. */
   storageFor(process) {
@@ -55,40 +31,48 @@ export class Server {
         );
         for (const there of process.maySend() ? universe.hops() : []) {
           universe.after(there, () => {
-            const result = effect();
+            // The effect is immediate, and its result is there before any time passes.
+            let result;
+            effect().then((value) => (result = value));
             for (const back of universe.hops())
               process.deliver(back, () => resolve(cancel() ?? result));
           });
         }
       });
-    return this.through(call, () => process.environment.clock.now());
+    return this.#through(call);
   }
 
   /** The storage without a network in between. */
   get direct() {
-    return this.through(
-      async (effect) => effect(),
-      () => 0,
-    );
+    return this.#through((effect) => effect());
   }
 
-  through(call, now) {
+  #through(call) {
+    const { journal, checkpoints, archive, lease, room } = this.#streams;
+    const append = async (stream, entry, after) => {
+      const appended = await stream.append(entry, after);
+      if (stream === journal && appended.outcome === "stored") this.#journaled.push(entry);
+      return appended;
+    };
+    const bounds = async (stream) => {
+      const { first, last } = await stream.bounds();
+      return { first, last, bytes: (last - first + 1) * ENTRY_BYTES };
+    };
     const reach = (stream) => ({
       append: (entry, after) =>
-        call(() => stream.append(entry, after, now()), { outcome: "unknown", reason: "timeout" }),
+        call(() => append(stream, entry, after), { outcome: "unknown", reason: "timeout" }),
       get: (position) => call(() => stream.get(position)),
       next: (topic, from) => call(() => stream.next(topic, from)),
-      bounds: () => call(() => stream.bounds()),
+      bounds: () => call(() => bounds(stream)),
       purgeBefore: (position) => call(() => stream.purgeBefore(position)),
     });
-    const { journal, checkpoints, archive, lease } = this;
     return {
       journal: reach(journal),
       checkpoints: reach(checkpoints),
       archive: reach(archive),
       lease: reach(lease),
       maxEntryBytes: MAX_ENTRY_BYTES,
-      room: async () => Infinity,
+      room,
     };
   }
 
@@ -96,7 +80,7 @@ export class Server {
   committedEvents() {
     const events = [];
     let batch = [];
-    for (const { headers, data } of this.journal.entries) {
+    for (const { headers, data } of this.#journaled) {
       const [number, count] = headers["Interlock-Batch"].split(" ")[1].split("/");
       if (number === "1") batch = [];
       batch.push(...unfold(JSON.parse(data.toString())));

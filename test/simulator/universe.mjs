@@ -26,6 +26,10 @@ export class Universe {
     this.onError = onError;
   }
 
+  get wallTime() {
+    return EPOCH_MS + this.now;
+  }
+
   after(ms, action) {
     return this.timeline.at(this.now + ms, action);
   }
@@ -72,7 +76,7 @@ export class Universe {
     return () => set.delete(subscriber);
   }
 
-  route(sender, message) {
+  route(message) {
     const { subject, replyTo } = message;
     const listeners = [...(this.exact.get(subject) ?? [])];
     for (const listener of this.wildcards)
@@ -82,7 +86,7 @@ export class Universe {
         listener.process.deliver(ms, () => listener.isOpen && listener.onMessage(message));
     }
     if (replyTo && listeners.length === 0)
-      this.route(sender, { subject: replyTo, data: new Uint8Array(), unheard: true });
+      this.route({ subject: replyTo, data: new Uint8Array(), unheard: true });
   }
 }
 
@@ -110,14 +114,14 @@ class Process {
         scope === "shared" && universe.processes[other - 1].isDead,
       logger: { debug: nothing, info: nothing, warn: nothing, error },
       clock: {
-        now: () => EPOCH_MS + universe.now + skew,
+        now: () => universe.wallTime + skew,
         elapsed: () => universe.now + pid * 1_000,
         after: (ms, action) => this.after(Math.ceil(ms), action),
         soon: (action) => this.after(0, action),
       },
       transport: {
         publish: (subject, data, replyTo) =>
-          this.maySend() && universe.route(this, { subject, data, replyTo }),
+          this.maySend() && universe.route({ subject, data, replyTo }),
         subscribe: (subject, onMessage) => this.subscribe(subject, onMessage),
         onReconnect: (listener) => {
           this.reconnectListeners.add(listener);

@@ -89,7 +89,7 @@ export function operationsFor(process, client, checker) {
     const { jobId: job, tag, fencingToken: token, signal } = step;
     const attempt = Number(step.env.INTERLOCK_HOLDER.split("-").at(-1));
     const claim = { job, attempt, token, tag, locks: args.holds, exclusive: args.exclusive };
-    checker.handlerBegan({ job, attempt, marker: args.marker, index: args.index ?? 0 });
+    checker.handlerBegan({ job, attempt, marker: args.marker });
     step.log(`attempt ${attempt}`);
     await occupy(process, checker, claim, signal, args.ms);
     if (args.nested) {
