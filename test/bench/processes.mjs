@@ -2,7 +2,6 @@
 
 import { fork, spawn } from "node:child_process";
 import { once } from "node:events";
-import { createServer } from "node:net";
 
 const running = new Set();
 process.on("exit", () => {
@@ -37,7 +36,6 @@ export function startProgram(url, argument, nodeFlags = []) {
   ended.catch(() => {});
   const next = async () => (await Promise.race([once(child, "message"), ended]))[0];
   return {
-    pid: child.pid,
     next,
     ask(message) {
       child.send(message);
@@ -46,14 +44,6 @@ export function startProgram(url, argument, nodeFlags = []) {
     ended: () => ended.catch(() => {}),
     stop: (signal = "SIGTERM") => stop(child, signal),
   };
-}
-
-export async function freePort() {
-  const listener = createServer().listen(0, "127.0.0.1");
-  await once(listener, "listening");
-  const { port } = listener.address();
-  await once(listener.close(), "close");
-  return port;
 }
 
 function track(child) {

@@ -20,7 +20,7 @@ const { short, keep, ...given } = new Command("npm run chaos --")
   .option("--lease-ms <n>", `faults scale with the lease (default: ${FULL.leaseMs})`, count)
   .option("--takeovers <n>", `how often each takeover is timed (default: ${FULL.takeovers})`, count)
   .addOption(
-    new Option("--sabotage <name>", "takes a safeguard out, for the checker to notice").choices(
+    new Option("--without <safeguard>", "takes a safeguard out, for the checker to notice").choices(
       Object.keys(SABOTAGES),
     ),
   )

@@ -10,15 +10,16 @@ const SABOTAGE = new URL("../simulator/sabotage.mjs", import.meta.url);
 export class Fleet {
   members = [];
 
-  /** With `sabotage`, every process runs without that one of the simulator's safeguards. */
-  constructor(servers, folder, sabotage) {
-    const hook = `import { register } from "node:module"; register("${SABOTAGE}", { data: "${sabotage}" });`;
-    const flags = sabotage ? ["--import", `data:text/javascript,${encodeURIComponent(hook)}`] : [];
+  /** `without` names one of the simulator's safeguards, which every process then lacks. */
+  constructor(servers, folder, without) {
+    const hook = `import { register } from "node:module"; register("${SABOTAGE}", { data: "${without}" });`;
+    const flags = without ? ["--import", `data:text/javascript,${encodeURIComponent(hook)}`] : [];
     Object.assign(this, { servers, folder, flags });
   }
 
-  /** Starts a program: one from programs/ by its name, or any by its URL. */
-  async add(kind, options = {}, program = new URL(`programs/${kind}.mjs`, import.meta.url)) {
+  /** Starts a program: the one of that name in programs/. */
+  async add(kind, options = {}) {
+    const program = new URL(`programs/${kind}.mjs`, import.meta.url);
     const name = `${kind}-${this.all(kind).length + 1}`;
     const wire = await Wire.before(this.servers.urls);
     const settings = JSON.stringify({ name, servers: wire.urls, ...options });

@@ -23,7 +23,7 @@ export const SHORT = { seed: 1, jobs: 1_000, rounds: 1, leaseMs: 3_000, takeover
 /** One run in `folder`. When it returns or throws, every process that it started has ended. */
 export async function runChaos(settings, folder, say) {
   const servers = await Servers.cluster(folder);
-  const fleet = new Fleet(servers, folder, settings.sabotage);
+  const fleet = new Fleet(servers, folder, settings.without);
   const over = new AbortController();
   try {
     await servers.start();

@@ -1,18 +1,14 @@
 /** NATS servers as processes of their own: the three of examples/jetstream-cluster, or one. */
 
-import { randomInt } from "node:crypto";
 import { appendFileSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
-import { createServer } from "node:net";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { connect } from "nats";
 import { pino } from "pino";
 import { findServerBinary, isAtLeast, versionOf } from "../../dist/runtime/server/binary.js";
+import { freePort } from "../support/ports.mjs";
 import { Child } from "./child.mjs";
 
 const EXAMPLE = new URL("../../examples/jetstream-cluster/", import.meta.url);
-
-/** Below the ports of outgoing connections, so that a server's port is still free when it restarts. */
-const PORTS = [15_000, 32_000];
 
 export class Servers {
   nodes = [];
@@ -32,15 +28,16 @@ export class Servers {
       writeFileSync(join(folder, name), text);
       const [, address] = /^listen: (.*)$/m.exec(text) ?? [];
       // A client that learnt the servers' own addresses would get round its wire.
-      if (address) servers.#add(name.slice(0, -5), address, ["--config", name, "--no_advertise"]);
+      if (address)
+        servers.#add(basename(name, ".conf"), address, ["--config", name, "--no_advertise"]);
     }
     return servers;
   }
 
   static async single(folder) {
     const servers = await Servers.#find(folder);
-    const port = await freePort([]);
-    const args = ["--jetstream", "--store_dir", "data", "--addr", "127.0.0.1", "--port", port];
+    const port = await freePort();
+    const args = ["--jetstream", "--store_dir", "data", "--addr", "127.0.0.1", "--port", `${port}`];
     servers.#add("node", `127.0.0.1:${port}`, args);
     return servers;
   }
@@ -81,16 +78,5 @@ export class Servers {
     const onOutput = (text) => appendFileSync(join(this.folder, `${name}.log`), text);
     this.nodes.push(new Child(name, this.binary, args, { cwd: this.folder, onOutput }));
     this.urls.push(`nats://${address}`);
-  }
-}
-
-async function freePort(taken) {
-  for (;;) {
-    const port = String(randomInt(...PORTS));
-    const isFree = await new Promise((resolve) => {
-      const listener = createServer().on("error", () => resolve(false));
-      listener.listen(Number(port), "127.0.0.1", () => listener.close(() => resolve(true)));
-    });
-    if (isFree && !taken.includes(port)) return port;
   }
 }

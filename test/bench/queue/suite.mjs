@@ -63,7 +63,7 @@ export async function run({ rounds, only }) {
     ]);
 }
 
-export async function measure({ contender, workload, durability }) {
+async function measure({ contender, workload, durability }) {
   const folder = await mkdtemp(join(tmpdir(), "interlock-bench-"));
   const { serve } = await import(`./${contender}.mjs`);
   const { address, stop } = await serve(folder, durability);

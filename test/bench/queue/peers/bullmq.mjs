@@ -1,7 +1,8 @@
 /** BullMQ as its manual advises for speed: bulk adds, high concurrency, finished jobs removed. */
 
 import { Queue, QueueEvents, Worker } from "bullmq";
-import { freePort, startServer } from "../../processes.mjs";
+import { freePort } from "../../../support/ports.mjs";
+import { startServer } from "../../processes.mjs";
 import { tally } from "./tally.mjs";
 
 export async function serve(folder, durability) {

@@ -3,7 +3,8 @@
 import { execFileSync } from "node:child_process";
 import { chownSync, readdirSync } from "node:fs";
 import { Logger, makeWorkerUtils, run } from "graphile-worker";
-import { freePort, startServer } from "../../processes.mjs";
+import { freePort } from "../../../support/ports.mjs";
+import { startServer } from "../../processes.mjs";
 import { tally } from "./tally.mjs";
 
 /** Where Debian keeps each version's programs. */
