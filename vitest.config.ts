@@ -12,7 +12,7 @@ const shared = {
 };
 
 /** The folders where a server's version can matter. `INTERLOCK_NATS_SERVER=… npm test` runs all on one. */
-const SERVER_BOUND = ["access", "faults", "limits", "server", "spine", "storage"];
+const SERVER_BOUND = ["access", "end-to-end", "faults", "limits", "server", "storage"];
 
 export default defineConfig({
   test: {

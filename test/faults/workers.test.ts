@@ -9,12 +9,12 @@ const leaseMs = 3_000;
 const locks = { resource: ["a"] };
 
 function workerProcess({ urls }) {
-  const program = new URL("../spine/programs/worker.mjs", import.meta.url);
+  const program = new URL("../end-to-end/programs/worker.mjs", import.meta.url);
   return launch(program, [JSON.stringify({ servers: urls })]);
 }
 
 test.for(["cut", "stall", "deafen"])(
-  "behind a %s network, a step and a holder are aborted before their locks go to others",
+  "a step and a holder that lose their network are aborted before their locks go to others (%s)",
   async (fault) => {
     const { client, addSupervisors, wiredClient } = await setScene();
     await addSupervisors(1, { leaseMs });
@@ -73,7 +73,12 @@ test("a job that keeps killing its worker ends in error, and takes no other job 
   const [killer] = jobs.splice(5, 1);
   for (let deaths = 0; deaths < 4; deaths++)
     expect(await workerProcess(servers).ended).toBe("SIGKILL");
-  await expect(killer.result()).rejects.toMatchObject({ failure: { kind: "worker-lost" } });
+  await expect(killer.result()).rejects.toMatchObject({
+    failure: {
+      kind: "worker-lost",
+      message: expect.stringContaining("the step has lost 4 workers"),
+    },
+  });
 
   workerProcess(servers);
   const endings = await Promise.all(jobs.map((job) => job.ended()));

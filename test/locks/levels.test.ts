@@ -160,7 +160,7 @@ test("levels can be added at any time, but not reordered or dropped under a job"
   expect((await third.queue.status()).levels).toEqual(["b", "a"]);
 });
 
-test("nor under a holder, which keeps its locks when a level is put before them", async () => {
+test("levels are not reordered under a holder, which keeps its locks when a level is put before them", async () => {
   const server = await startNats();
   const first = await startQueue({ ...server, levels: ["a", "b"] });
   const client = closedAfterTest(await connect(server));
