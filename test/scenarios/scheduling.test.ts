@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { simulate } from "../support/world.js";
+import { FAILURE, simulate } from "../support/world.js";
 
 test("a job that waits for many locks holds none of them", () => {
   const world = simulate({ slots: 3 });
@@ -93,10 +93,7 @@ test("a new supervisor keeps tags, locks and the rotation as they were", () => {
 test("P6: the reports of an attempt that is over are refused", () => {
   const world = simulate();
   world.submit("job", { attempts: 2 });
-  const first = world.finish("job", {
-    type: "failure",
-    error: { kind: "execution", message: "no" },
-  });
+  const first = world.finish("job", FAILURE);
   expect(world.report({ ...first, type: "success", result: "stale" })).toEqual({
     refused: [first.token],
   });

@@ -1,9 +1,7 @@
 import { expect, test } from "vitest";
-import { simulate } from "../support/world.js";
+import { FAILURE, INST1, simulate, TAKEOVERS } from "../support/world.js";
 
 const RUNNING = { job: 1, cause: "running", worker: "w" };
-const INST1 = { locks: { instance: ["inst1"] } };
-const FAILURE = { type: "failure", error: { kind: "execution", message: "no" } };
 const addRule = (world, action) => world.call("filter.add", { rule: { id: "rule", action } });
 
 /** In each story, the job named "it" has waited for 42 s when it is asked why. */
@@ -142,7 +140,7 @@ const STORIES = [
   },
 ];
 
-for (const from of [undefined, "journal", "checkpoint"]) {
+for (const from of TAKEOVERS) {
   const when = from ? `, after a takeover from the ${from}` : "";
   test.each(STORIES)(`why is right for $story${when}`, ({ arrange, chain, text }) => {
     const world = simulate({ slots: 3 });
@@ -212,32 +210,29 @@ test("a very long chain is cut short", () => {
   expect(world.why(499).chain).toHaveLength(100);
 });
 
-test.each([undefined, "journal", "checkpoint"])(
-  "a finished job shows how long each cause held it (takeovers: %s)",
-  (from) => {
-    const world = simulate({ slots: 4 });
-    const after = (ms, then) => {
-      world.pass(ms);
-      if (from) world.takeOver(from);
-      then();
-    };
-    world.submit("parent");
-    world.submit("it", { dependsOn: [1], delayMs: 5_000, tag: "t" });
-    world.submit("sibling", { tag: "t" });
-    after(2_000, () => world.finish("parent"));
-    world.pass(3_000);
-    after(4_000, () => world.finish("sibling"));
-    after(60_000, () => world.finish("it"));
-    expect(world.why("it")).toEqual({
-      job: 2,
-      status: "success",
-      chain: [{ job: 2, cause: "ended", status: "success" }],
-      waited: { dependency: 2_000, delay: 3_000, tag: 4_000 },
-      text: "job 2 ended with status success, after waiting 4 s for its tag, 3 s for its delay, 2 s for its dependencies",
-    });
-    expect(world.why("parent").text).toBe("job 1 ended with status success, without waiting");
-  },
-);
+test.each(TAKEOVERS)("a finished job shows how long each cause held it (takeovers: %s)", (from) => {
+  const world = simulate({ slots: 4 });
+  const after = (ms, then) => {
+    world.pass(ms);
+    if (from) world.takeOver(from);
+    then();
+  };
+  world.submit("parent");
+  world.submit("it", { dependsOn: [1], delayMs: 5_000, tag: "t" });
+  world.submit("sibling", { tag: "t" });
+  after(2_000, () => world.finish("parent"));
+  world.pass(3_000);
+  after(4_000, () => world.finish("sibling"));
+  after(60_000, () => world.finish("it"));
+  expect(world.why("it")).toEqual({
+    job: 2,
+    status: "success",
+    chain: [{ job: 2, cause: "ended", status: "success" }],
+    waited: { dependency: 2_000, delay: 3_000, tag: 4_000 },
+    text: "job 2 ended with status success, after waiting 4 s for its tag, 3 s for its delay, 2 s for its dependencies",
+  });
+  expect(world.why("parent").text).toBe("job 1 ended with status success, without waiting");
+});
 
 test("time moves from cause to cause as the obstacle changes", () => {
   const world = simulate({ slots: 2 });

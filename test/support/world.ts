@@ -6,6 +6,12 @@ import { ImageReader, openImage } from "../../machines/state/image.js";
 import { Records } from "../../machines/state/records.js";
 
 export const addresses = new Addresses("test");
+export const INST1 = { locks: { instance: ["inst1"] } };
+export const FAILURE = { type: "failure", error: { kind: "execution", message: "no" } };
+
+/** Where a new supervisor gets its records from. The first stands for no takeover. */
+export const TAKEOVERS = [undefined, "journal", "checkpoint"];
+
 const PROCESS = { host: "test", pid: 1 };
 const overTheWire = (value) => JSON.parse(JSON.stringify(value));
 
@@ -14,7 +20,6 @@ export function simulate(options = {}) {
 }
 
 class World {
-  now = 1_000_000;
   events = [];
   /** Jobs' names in the order in which their steps were assigned. */
   started = [];
@@ -25,6 +30,8 @@ class World {
   requests = 0;
   /** Ids, in the order in which they were written to the archive. */
   archived = [];
+  /** Within `together`. */
+  isGathering = false;
 
   constructor({
     slots = 1,
