@@ -3,7 +3,7 @@ import { defineOperation } from "interlock-runtime";
 import { expect, test } from "vitest";
 import { bareClient } from "../support/bare.js";
 import { captures, textOf } from "../support/manual.js";
-import { startNats, startQueue } from "../support/queue.js";
+import { startNats, startQueue, untilStatus } from "../support/queue.js";
 
 const schema = JSON.parse(textOf("docs/protocol.schema.json"));
 const ajv = new Ajv({ strict: false }).addSchema(schema, "protocol");
@@ -58,7 +58,7 @@ test("what the library and the supervisor say to each other fits the schemas", a
   await queue.work([flaky]);
   const job = await queue.withLocks({ resource: ["a"] }, async () => {
     const waiting = await queue.submit({ op: "flaky", tag: "t", attempts: 2, reason: "why not" });
-    await expect.poll(async () => (await waiting.snapshot()).status).toBe("waiting");
+    await untilStatus(waiting, "waiting");
     await Promise.all([
       waiting.why(),
       queue.locks.list(),

@@ -132,7 +132,11 @@ test.each([
 ])("a result past a limit fails its step once: %s", async (words, result) => {
   const queue = await startQueue();
   let runs = 0;
-  await queue.work([returning("big", () => runs++ < 9 && result())]);
+  const run = () => {
+    runs++;
+    return result();
+  };
+  await queue.work([returning("big", run)]);
   const job = await queue.submit({ op: "big", attempts: 3 });
   await expect(job.result()).rejects.toThrow(words);
   expect((await job.snapshot()).steps[0].error.kind).toBe("result");

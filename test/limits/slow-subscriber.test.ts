@@ -28,7 +28,8 @@ test("jobs go on while a subscriber is frozen, and it then gets every event once
   const events = recordEvents(queue);
   await queue.submit({ op: "last" });
   await expect.poll(() => events.some(({ spec }) => spec?.op === "last")).toBe(true);
-  await subscriber.kill("SIGCONT");
+  subscriber.child.kill("SIGCONT");
+  await subscriber.ended;
   const { seq } = events.find(({ spec }) => spec?.op === "last");
   expect(subscriber.stdout).toBe(`following\nsaw all ${seq} events\n`);
 });
@@ -48,6 +49,7 @@ test("nothing is kept for a subscriber that falls behind the retention: it is to
       return (await journal()).first_seq;
     })
     .toBeGreaterThan(missed);
-  await subscriber.kill("SIGCONT");
+  subscriber.child.kill("SIGCONT");
+  await subscriber.ended;
   expect(subscriber.stdout).toBe("following\nevent-gap\n");
 });

@@ -123,7 +123,7 @@ test("a callback's `locks` are of no use after its end, and leave the enclosing 
   });
 });
 
-test("in a handler it joins the step, which gives its slot back while it waits", async () => {
+test("in a handler, withLocks joins the step, which gives its slot back while it waits", async () => {
   const queue = await startQueue({ levels });
   const blocker = await hold(queue, { node: ["n"] });
   const job = await asJob(queue, { locks: { instance: ["i"] } }, async (step) => {

@@ -1,6 +1,8 @@
+import { defineOperation } from "interlock-runtime";
+import { startInMemory } from "interlock-runtime/testing";
 import { expect, test } from "vitest";
 import { hold, isFree, untilWaiting } from "../support/locks.js";
-import { untilStatus } from "../support/queue.js";
+import { closedAfterTest, untilStatus } from "../support/queue.js";
 import { levels, offering } from "./fixtures.js";
 
 const HOUR_MS = 3_600_000;
@@ -48,22 +50,18 @@ test("a try that times out frees the earlier levels for others", async () => {
 });
 
 test("five tries wait twice as long each time, and the sixth keeps what it has", async () => {
-  const lockTimeoutMs = 20;
+  const queue = closedAfterTest(await startInMemory({ levels, now: 0 }));
   const tries = [];
-  const instance = () => tries.push(performance.now()) && ["i"];
-  const { queue } = await offering(
-    { ...byLevel, lockLevels: { instance, node: () => ["n"] } },
-    { lockTimeoutMs },
-  );
+  const instance = () => tries.push(queue.now()) && ["i"];
+  const lockLevels = { instance, node: () => ["n"] };
+  await queue.work([defineOperation({ ...byLevel, name: "op", lockLevels })], {
+    lockTimeoutMs: 100,
+  });
   const blocker = await hold(queue, { node: ["n"] });
   const job = await queue.submit({ op: "op" });
-  await expect.poll(() => tries.length).toBe(6);
-  for (let n = 0; n < 5; n++)
-    expect(tries[n + 1] - tries[n]).toBeGreaterThan(0.75 * lockTimeoutMs * 2 ** n);
-  await expect
-    .poll(async () => (await queue.locks.snapshot("node", "n")).waiters[0]?.forMs)
-    .toBeGreaterThan(1.5 * lockTimeoutMs * 2 ** 5);
-  expect([tries.length, await isFree(queue, { instance: ["i"] })]).toEqual([6, false]);
+  await queue.advance(HOUR_MS);
+  expect(tries).toEqual([0, 100, 300, 700, 1_500, 3_100]);
+  expect(await isFree(queue, { instance: ["i"] })).toBe(false);
   await blocker.release();
   expect(await job.result()).toEqual(["i", "n"]);
 });
@@ -84,7 +82,7 @@ test("a level that is out of order with the job's own locks makes it ask for the
   expect(job.steps).toMatchObject([{ attempts: 1, result: ["i", "n", "own"] }]);
 });
 
-test("where the job must keep its locks, that fails the step with both levels named", async () => {
+test("where the job must keep its locks, a level out of order fails the step with both levels named", async () => {
   const { queue } = await offering(byLevel);
   const job = await queue.submit({
     locks: { node: ["own"] },

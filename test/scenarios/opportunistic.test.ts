@@ -25,7 +25,7 @@ function holders() {
   };
 }
 
-test("P4: it does not starve under an endless stream of others, shared or exclusive", () => {
+test("P4: a request for any few locks does not starve under an endless stream of others, shared or exclusive", () => {
   const modes = fc.tuple(...NAMES.map(() => fc.constantFrom("shared", "exclusive")));
   holds(
     fc.property(modes, fc.integer({ min: 1, max: NAMES.length }), (modes, atLeast) => {
@@ -47,7 +47,7 @@ test("P4: it does not starve under an endless stream of others, shared or exclus
   );
 });
 
-test("sharers who come and go do not tie it to a lock that one of them keeps", () => {
+test("sharers who come and go do not tie a request for any one to a lock that one of them keeps", () => {
   const ask = holders();
   ask({ shared: ["a"] });
   const other = ask(["b"]);

@@ -84,10 +84,7 @@ test("backups of a busy namespace that checkpoints, archives and purges are each
     const count = (await copy.submit({ op: "probe" })).id - 1;
     expect(count).toBeGreaterThanOrEqual(atLeast);
     expect(count % 10).toBe(0);
-    const jobs = await copy
-      .job(1)
-      .snapshot()
-      .then(() => snapshots(copy, upTo(count)));
+    const jobs = await snapshots(copy, upTo(count));
     expect(jobs.map(({ steps }) => steps[0].args)).toEqual(upTo(count));
     await expect(readEvents(copy, 0, 1)).rejects.toMatchObject({ code: "event-gap" });
   }
@@ -191,7 +188,10 @@ test("the commands move a namespace that is in use to another folder", async () 
     expect.stringContaining('error: namespace "default" is not empty'),
   ]);
   writeFileSync(file, "");
-  expect(await run("restore", file)).toEqual([2, `error: ${file}: the file is empty\n`]);
+  expect(await run("restore", file, "--data-dir", to)).toEqual([
+    2,
+    `error: ${file}: the file is empty\n`,
+  ]);
   const { jobs } = await (await startQueue({ dataDir: to })).jobs.list();
   expect(jobs).toMatchObject([{ id: 1, steps: [{ args: "carried" }] }]);
 });

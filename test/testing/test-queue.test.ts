@@ -58,7 +58,10 @@ test("fastForward goes through timeouts and backoff, and gives a rejection too",
 
 test("fastForward waits for real work when nothing is due", async () => {
   const { queue, work } = await setUp();
-  const read = defineOperation({ name: "read", run: async () => void (await readFile("LICENSE")) });
+  const read = defineOperation({
+    name: "read",
+    run: async () => void (await readFile(new URL(import.meta.url))),
+  });
   await queue.work([read]);
   const [, last] = await queue.submitMany([read.job(), work.job(7, { dependsOn: [-1] })]);
   expect(await queue.fastForward(last.result())).toBe(7);
