@@ -6,9 +6,17 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { bareClient } from "../support/bare.js";
-import { ROOT } from "../support/manual.js";
-import { launchBinary } from "../support/processes.js";
-import { recordEvents, startNats, startQueue, untilStatus } from "../support/queue.js";
+import { blocksOf, captures, ROOT } from "../support/manual.js";
+import { freePort } from "../support/ports.mjs";
+import { COMMAND, launchBinary } from "../support/processes.js";
+import {
+  recordEvents,
+  scratchFolder,
+  startNats,
+  startQueue,
+  untilStatus,
+} from "../support/queue.js";
+import { runScript } from "../support/terminal.js";
 
 const built = mkdtempSync(join(tmpdir(), "interlock-c-"));
 const levels = ["account", "ledger"];
@@ -22,8 +30,8 @@ beforeAll(() => {
 });
 afterAll(() => rmSync(built, { recursive: true }));
 
-function programsOn({ servers, token }) {
-  const env = { NATS_URL: servers, NATS_TOKEN: token };
+function programsOn({ servers, token }, namespace) {
+  const env = { NATS_URL: servers, NATS_TOKEN: token, INTERLOCK_NAMESPACE: namespace };
   const run = (name, ...args) => launchBinary(join(built, name), args, { env });
   return {
     worker: () => run("worker"),
@@ -56,6 +64,42 @@ async function expectSameEvents(subscriber, queue, after) {
   await expect.poll(() => printedBy(subscriber).at(-1)?.seq === events.at(-1).seq).toBe(true);
   expect(printedBy(subscriber)).toEqual(events.slice(after));
 }
+
+test("the README's commands work, and print what it says", async () => {
+  const folder = scratchFolder();
+  cpSync(built, folder, { recursive: true, preserveTimestamps: true });
+  const script = blocksOf("examples/c/README.md", "sh")
+    .join("")
+    .replaceAll("4222", await freePort());
+  const interlock = `interlock() { node '${COMMAND}' "$@"; }`;
+  const terminal = runScript(folder, `${interlock}\n${script}`, { NATS_URL: undefined });
+  await expect.poll(() => terminal.status ?? terminal.output).toBeTypeOf("number");
+  expect(terminal.status, terminal.output).toBe(0);
+  const [bySubmitter] = captures(script, /# → (.*)/g);
+  for (const printed of [bySubmitter, '"type":"job.success"'])
+    await expect.poll(() => terminal.output).toContain(printed);
+});
+
+test("all three wait for the first supervisor of the namespace that they are given", async () => {
+  const server = await startNats();
+  const { nats } = await bareClient(server);
+  const asked = new Set();
+  nats.subscribe("interlock.other.>", { callback: (_, { subject }) => asked.add(subject) });
+  await nats.flush();
+  const c = programsOn(server, "other");
+  const [subscriber, submitter] = [c.subscriber(0), c.submitter(sleep(0)), c.worker()];
+  await expect.poll(() => asked.size).toBe(3);
+
+  await startQueue({ ...server, namespace: "other" });
+  await expectEnding(submitter, 0, { job: 1, status: "success", result: { slept: 0 } });
+  await subscriber.untilOutput("job.success");
+});
+
+test("all three exit with the cause if the server refuses their token", async () => {
+  const c = programsOn({ ...(await startNats()), token: "wrong" });
+  for (const program of [c.subscriber(0), c.submitter(sleep(0)), c.worker()])
+    expect([await program.ended, program.stderr]).toEqual([1, expect.stringMatching(/Auth/)]);
+});
 
 test("the submitter's jobs run on the worker, and it tells how each ended", async () => {
   const { c } = await openQueue();
