@@ -5,7 +5,7 @@ import { z } from "zod";
 import type { Job } from "../../../../runtime/index.js";
 import { EVACUATION_MODES } from "../../formats/allocator.js";
 import type { Cluster, Group, Instance } from "../../model/cluster.js";
-import { isOutOfService, isRunning, nodesOf } from "../../model/traits.js";
+import { isRunning, nodesOf } from "../../model/traits.js";
 import { changeGroup, evacuate } from "../../planner.js";
 import type { Evacuation } from "../../planning/evacuate.js";
 import { type Move, type Opcode, opcodesOf } from "../../planning/moves.js";
@@ -15,7 +15,6 @@ import { allocator, flag, lacking, name, parameters } from "../parameters.js";
 import {
   groupNamed,
   groupOf,
-  instanceNamed,
   instancesOn,
   membersOf,
   namesOf,
@@ -151,11 +150,7 @@ function movesOff(args: NodeEvacuation, cluster: Cluster): Move[] {
     const leaving = having(mode === "primary-only" ? "primary" : "secondary", start);
     return movesOf(what, cluster, [evacuate(start, leaving, mode, options)]);
   }
-  const canFailOver = having("primary", start).filter((instance) => {
-    const { secondary } = instanceNamed(start, instance);
-    return !secondary || !isOutOfService(nodeNamed(start, secondary));
-  });
-  const first = evacuate(start, canFailOver, "primary-only", options);
+  const first = evacuate(start, having("primary", start), "primary-only", options);
   const second = evacuate(first.cluster, having("primary", first.cluster), "all", options);
   const left = having("secondary", second.cluster);
   const third = evacuate(second.cluster, left, "secondary-only", options);
@@ -210,11 +205,10 @@ function movesOf(what: string, cluster: Cluster, plans: Evacuation[]): Move[] {
   return refuse("insufficient_resources", [heading, ...lines].join("\n  "));
 }
 
-/** Like Ganeti's allocator, the planner takes no notice of the flags of an instance's other node. */
+/** Like Ganeti's allocator, the planner would copy disks from an offline primary. */
 function obstacleTo({ from, to }: Move, cluster: Cluster): string | undefined {
   const primary = nodeNamed(cluster, to.primary);
-  if (to.primary !== from.primary)
-    return isOutOfService(primary) ? `${primary.name} is offline or drained` : undefined;
+  if (to.primary !== from.primary) return undefined;
   return primary.offline ? `its disks cannot be copied: ${primary.name} is offline` : undefined;
 }
 
