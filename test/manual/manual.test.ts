@@ -2,7 +2,7 @@
 
 import { execFile } from "node:child_process";
 import { existsSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { promisify } from "node:util";
 import { expect, test } from "vitest";
 import { blocksOf, captures, PAGES, patternOf, ROOT, textOf } from "../support/manual.js";
@@ -46,6 +46,16 @@ test("every link leads to a file and a heading, and the README lists every page"
   );
   expect(broken).toEqual([]);
   expect(linksOf("README.md")).toEqual(expect.arrayContaining(PAGES.slice(1)));
+});
+
+test("the files that the page on architecture names are there", () => {
+  let folder = "";
+  const paths = captures(textOf("docs/architecture.md"), /`([\w/-]+\.ts)`/g).map((name) => {
+    if (name.includes("/")) folder = dirname(name);
+    return join(folder, basename(name));
+  });
+  expect(paths).toContain("runtime/client/requester.ts");
+  expect(paths.filter((path) => !existsSync(join(ROOT, path)))).toEqual([]);
 });
 
 test("the example of invoices numbers them without gaps, and lets small customers in early", async () => {

@@ -4,6 +4,7 @@ import { fileURLToPath } from "node:url";
 export const ROOT = fileURLToPath(new URL("../../", import.meta.url));
 export const PAGES = [
   "README.md",
+  "examples/README.md",
   ...readdirSync(`${ROOT}docs`).map((name) => `docs/${name}`),
 ].filter((page) => page.endsWith(".md"));
 
