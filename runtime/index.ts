@@ -115,7 +115,7 @@ export {
   type WithFollowUps,
   withFollowUps,
 } from "./operations/operation.js";
-export { type ConnectOptions, DEFAULT_DATA_DIR, DEFAULT_NAMESPACE, LOG_LEVELS } from "./options.js";
+export { type ConnectOptions, DEFAULT_DATA_DIR, DEFAULT_NAMESPACE } from "./options.js";
 export { type CommandEnd, type CommandOptions, runCommand } from "./processes/command.js";
 export { signalGroup, spawnTethered } from "./processes/tether.js";
 export { apiHandlers } from "./socket/api.js";
@@ -142,4 +142,4 @@ export {
   start,
 } from "./start.js";
 export type { Retention } from "./storage/retention.js";
-export type { Worker, WorkOptions } from "./worker/worker.js";
+export type { CloseOptions, Worker, WorkOptions } from "./worker/worker.js";

@@ -11,7 +11,7 @@ export const DEFAULT_DATA_DIR = ".interlock";
 
 export const DEFAULT_NAMESPACE = "default";
 
-export const LOG_LEVELS = [
+const LOG_LEVELS = [
   "trace",
   "debug",
   "info",
@@ -36,7 +36,7 @@ export interface ConnectOptions extends Access {
   requestTimeoutMs?: number;
   /** Default: JSON lines on standard error, from `logLevel` (default "warn") up. */
   logger?: Logger;
-  logLevel?: (typeof LOG_LEVELS)[number];
+  logLevel?: LevelWithSilent;
 }
 
 /** A wrong secret is not quoted. */

@@ -98,8 +98,6 @@ export class Watchers {
 
 function endingOf(job: JobRecord): Ending | undefined {
   const { id, status, error } = job;
-  if (!hasEnded(status)) return undefined;
-  return status === "success"
-    ? { job: id, status, result: currentStep(job)?.result }
-    : { job: id, status, error };
+  if (status === "success") return { job: id, status, result: currentStep(job)?.result };
+  return hasEnded(status) && error ? { job: id, status, error } : undefined;
 }

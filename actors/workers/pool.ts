@@ -24,6 +24,8 @@ export class Member implements Role {
   suspects = 0;
   /** Whether it takes new steps. */
   listed = false;
+  /** Only its second thread is heard from, so a step that it got now would not begin. */
+  isBlocked = false;
 
   constructor(readonly record: WorkerRecord) {}
 
@@ -96,6 +98,11 @@ export class Pool {
     // A job that no worker can run takes no locks.
     if (withdrawn.size > 0)
       this.parts.scheduler.sendBack(({ job }) => withdrawn.has(operationOf(job)));
+  }
+
+  setBlocked(member: Member, isBlocked: boolean): void {
+    if (member.isBlocked && !isBlocked) this.roomChanged();
+    member.isBlocked = isBlocked;
   }
 
   roomChanged(): void {
@@ -197,8 +204,8 @@ function findRoom(offering: Offering, suspect: boolean): Member | undefined {
   for (let tried = 0; tried < members.length; tried++, offering.cursor++) {
     offering.cursor %= members.length;
     const member = members[offering.cursor];
-    if (member && member.busy < member.record.offer.slots && !(suspect && member.suspects > 0))
-      return member;
+    if (!member || member.isBlocked || member.busy >= member.record.offer.slots) continue;
+    if (!(suspect && member.suspects > 0)) return member;
   }
   return undefined;
 }

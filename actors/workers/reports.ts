@@ -21,9 +21,10 @@ type ReportOf<Type> = Extract<Report, { type: Type }>;
 /** Applies what a worker reports. Reports of an attempt that is over or fenced change nothing. */
 export function applyReports(worker: string, reports: Report[], parts: Parts): ReportsAnswer {
   const refused: number[] = [];
-  const seats = parts.workers.members.get(worker)?.seats;
+  const member = parts.workers.members.get(worker);
+  if (member) parts.pool.setBlocked(member, false);
   for (const report of reports) {
-    const ticket = seats?.get(report.token)?.ticket;
+    const ticket = member?.seats.get(report.token)?.ticket;
     if (ticket?.id === report.job) apply(ticket, report, parts);
     else refused.push(report.token);
   }
@@ -65,11 +66,16 @@ function apply(ticket: Ticket, report: Report, parts: Parts): void {
       succeed(ticket, report, parts);
       break;
     case "failure": {
-      const { kind, message, details } = report.error;
+      const { kind, message, details, stack } = report.error;
       const fits = details !== undefined && !findUnfit(details, MAX_DETAILS_BYTES);
       attempts.fail(
         ticket,
-        { kind, message: clip(message), details: fits ? details : undefined },
+        {
+          kind,
+          message: clip(message),
+          details: fits ? details : undefined,
+          stack: stack && clip(stack),
+        },
         report.retry !== false,
       );
       break;

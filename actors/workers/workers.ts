@@ -45,6 +45,7 @@ export class Workers {
     }
     const member = this.find(id);
     leases.renew(leaseId(id));
+    this.parts.pool.setBlocked(member, false);
     if (draining) this.stop(id);
     this.relist(member);
 
@@ -65,6 +66,8 @@ export class Workers {
   }
 
   pulse(id: string): boolean {
+    const member = this.members.get(id);
+    if (member) this.parts.pool.setBlocked(member, true);
     return this.parts.leases.renew(leaseId(id));
   }
 

@@ -19,12 +19,10 @@ import type { Renewal } from "./worker.js";
 export type Reply<Result = unknown> =
   { success: true; result: Result } | { success: false; result: Refusal };
 
-export interface Ending {
-  job: number;
-  status: EndStatus;
-  result?: unknown;
-  error?: Failure;
-}
+/** How a job ended: with its last step's result, or with an error. */
+export type Ending =
+  | { job: number; status: "success"; result: unknown; error?: undefined }
+  | { job: number; status: "error" | "canceled"; error: Failure; result?: undefined };
 
 export interface WorkerSnapshot extends WorkerIdentity {
   state: WorkerState;

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { END_STATUSES, type EndStatus } from "../charts/job.js";
 import type { Problem } from "../errors.js";
-import { findUnfit } from "../json.js";
+import { findNonJson, findUnfit } from "../json.js";
 import {
   MAX_DEPENDENCIES,
   MAX_DURATION_MS,
@@ -11,7 +11,13 @@ import {
 } from "../limits.js";
 import { countLocks, countNames, coversSet, lockSet } from "../locking/lock-set.js";
 import { under } from "../problems.js";
-import { findUnknownLevels, type Locks, locksSchema, outOfOrder } from "./locks.js";
+import {
+  findUndefinedLocks,
+  findUnknownLevels,
+  type Locks,
+  locksSchema,
+  outOfOrder,
+} from "./locks.js";
 import { nameSchema } from "./names.js";
 import { expecting, findProblems, wholeNumber } from "./validate.js";
 
@@ -157,6 +163,27 @@ export function checkJob(value: unknown, levels?: readonly string[]): Problem[] 
   const unfit = findUnfit(job, MAX_JOB_BYTES, "the job is");
   if (unfit) problems.push(unfit);
   if (levels && (job.locks || job.steps)) problems.push(...checkLocks(job, levels));
+  return problems;
+}
+
+/** The first thing that JSON would hide from the supervisor, and that a sender must therefore catch. */
+export function findLostInJson(job: JobSpec): Problem | undefined {
+  const problem = findNonJson(job) ?? findUndefinedLocks(job?.locks);
+  if (problem || !Array.isArray(job?.steps)) return problem;
+  for (const [index, step] of job.steps.entries()) {
+    const inStep = findUndefinedLocks(step?.locks);
+    if (inStep) return under(["steps", index], inStep);
+  }
+  return undefined;
+}
+
+/** The same for a list of jobs, with paths that begin at `field`. */
+export function findLostInJobs(jobs: readonly JobSpec[], field: string): Problem[] {
+  const problems: Problem[] = [];
+  for (let index = 0; index < jobs.length; index++) {
+    const problem = findLostInJson(jobs[index] as JobSpec);
+    if (problem) problems.push(under([field, index], problem));
+  }
   return problems;
 }
 

@@ -55,6 +55,18 @@ export function findUnknownLevels(locks: object | undefined, levels: readonly st
   return problems;
 }
 
+/** JSON drops what is `undefined`, so these locks would be left out without a word. */
+export function findUndefinedLocks(locks: Locks | undefined): Problem | undefined {
+  for (const level in locks) {
+    const wanted = locks[level];
+    if (Array.isArray(wanted)) continue;
+    const modes = typeof wanted === "object" && wanted !== null ? Object.values(wanted) : [wanted];
+    if (modes.length > 0 && modes.every((names) => names === undefined))
+      return { path: ["locks", level], message: "is undefined; expected names, or [] for none" };
+  }
+  return undefined;
+}
+
 export function unknownLevel(level: string, levels: readonly string[]): string {
   return `unknown lock level ${quote(level)}; this queue has: ${levels.join(", ") || "none"}`;
 }

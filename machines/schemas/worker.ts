@@ -125,6 +125,7 @@ const reportSchema = z.discriminatedUnion("type", [
       kind: z.enum(STEP_FAILURE_KINDS),
       message: z.string(),
       details: z.unknown().optional(),
+      stack: z.string().optional(),
     }),
     /** False forbids another attempt. */
     retry: z.boolean().optional(),

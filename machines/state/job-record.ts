@@ -11,6 +11,8 @@ export interface Failure {
   job?: number;
   /** What the handler attached to its error. */
   details?: unknown;
+  /** Where it was thrown, with its causes, unless it was a `StepError` without one. */
+  stack?: string;
 }
 
 /** What a worker can report. A `prerequisite` error means that nothing was changed. */

@@ -11,7 +11,12 @@ import type { LockOptions } from "../locks/holder.js";
 import { type Held, Locker, type LocksApi } from "../locks/locker.js";
 import type { AnyOperation, Job } from "../operations/operation.js";
 import { activeTracing } from "../tracing.js";
-import { Worker, type WorkOptions } from "../worker/worker.js";
+import {
+  type CloseOptions,
+  closeOptionsSchema,
+  Worker,
+  type WorkOptions,
+} from "../worker/worker.js";
 import { Endings } from "./endings.js";
 import { eventStream } from "./event-stream.js";
 import { JobHandle, type JobServices } from "./job-handle.js";
@@ -201,12 +206,13 @@ export class Client {
   }
 
   /** Closes this client's workers, gives up its locks, and disconnects. Safe to repeat. */
-  close(options: { graceMs?: number } = {}): Promise<void> {
+  async close(options: CloseOptions = {}): Promise<void> {
+    validate(closeOptionsSchema, options, "invalid-option");
     this.#closed ??= this.#shutDown(options);
     return this.#closed;
   }
 
-  async #shutDown(options: { graceMs?: number }): Promise<void> {
+  async #shutDown(options: CloseOptions): Promise<void> {
     await Promise.all([...this.#ownWorkers].map((worker) => worker.close(options)));
     await this.#locker.close();
     await waitAtMost(this.#requester.environment.clock, FAREWELL_MS, this.#submitter.idle());

@@ -95,7 +95,8 @@ export class Endings {
         { job },
         { timeoutMs: Infinity },
       );
-      if (hasEnded(status)) this.settle([{ job, status, error, result: steps.at(-1)?.result }]);
+      if (status === "success") this.settle([{ job, status, result: steps.at(-1)?.result }]);
+      else if (hasEnded(status) && error) this.settle([{ job, status, error }]);
       else this.unsent.push(job);
     } catch (error) {
       this.awaited.get(job)?.reject(error);

@@ -8,7 +8,7 @@ import {
 import { InterlockError } from "../../machines/errors.js";
 import type { Ending, JobChanges, Why } from "../../machines/schemas/answers.js";
 import { jobIdSchema } from "../../machines/schemas/job.js";
-import { LONG_POLL_MS } from "../../machines/schemas/requests.js";
+import { LONG_POLL_MS, requestSchemas } from "../../machines/schemas/requests.js";
 import { validate } from "../../machines/schemas/validate.js";
 import { type InterlockEvent, isJobEvent, type JobEvent } from "../../machines/state/events.js";
 import type { Failure, LogEntry } from "../../machines/state/job-record.js";
@@ -58,6 +58,8 @@ export interface JobServices {
   events(after: number): Observable<InterlockEvent>;
 }
 
+const cancelOptionsSchema = requestSchemas["job.cancel"].omit({ job: true, requestId: true });
+
 const END_TYPES: readonly string[] = END_STATUSES.map((status) => `job.${status}`);
 
 /** A job, by its id. Making one asks nothing of the supervisor. */
@@ -76,7 +78,7 @@ export class JobHandle<Result = unknown> {
   result(): Promise<Result> {
     return this.ended().then(({ status, result, error }) => {
       if (status === "success") return result as Result;
-      throw new JobError(this.id, status, error ?? { kind: "internal", message: status });
+      throw new JobError(this.id, status, error);
     });
   }
 
@@ -105,8 +107,8 @@ export class JobHandle<Result = unknown> {
 
   /** Gives `canceled`, or `canceling` for a running job. Rejects if the job has ended. */
   async cancel(options: CancelOptions = {}): Promise<JobStatus> {
-    return (await this.#services.requester.change("job.cancel", { ...options, job: this.id }))
-      .status;
+    const request = { ...validate(cancelOptionsSchema, options), job: this.id };
+    return (await this.#services.requester.change("job.cancel", request)).status;
   }
 
   /** Changes the priority of the steps that are not running yet. */

@@ -3,8 +3,10 @@
 import type { JobStatus } from "../../machines/charts/job.js";
 import { asJson } from "../../machines/json.js";
 import { MAX_PAGE_SIZE } from "../../machines/limits.js";
+import { refuse, under } from "../../machines/problems.js";
 import type { Answers, QueueStatus, WorkerSnapshot } from "../../machines/schemas/answers.js";
 import type { FilterRule, FilterSpec } from "../../machines/schemas/filter.js";
+import { findLostInJson } from "../../machines/schemas/job.js";
 import { DEFAULT_PAGE_SIZE, LONG_POLL_MS } from "../../machines/schemas/requests.js";
 import type { Schedule, ScheduleSpec } from "../../machines/schemas/schedule.js";
 import type { JobSnapshot, SnapshotField } from "../../machines/state/job-snapshot.js";
@@ -131,7 +133,11 @@ export function filtersApi(requester: Requester): FiltersApi {
 
 export function schedulesApi(requester: Requester): SchedulesApi {
   return {
-    set: async (schedule) => requester.change("schedule.set", asJson({ schedule })),
+    async set(schedule) {
+      const lost = schedule?.job && findLostInJson(schedule.job);
+      if (lost) throw refuse("invalid-request", [under(["schedule", "job"], lost)]);
+      return requester.change("schedule.set", asJson({ schedule }));
+    },
     remove: (name) => requester.change("schedule.remove", { name }),
     list: () => requester.call("schedule.list", {}),
   };

@@ -1,8 +1,13 @@
 import { InterlockError, type Refusal } from "../../machines/errors.js";
-import { findNonJson, MAX_BYTES_PER_CHAR } from "../../machines/json.js";
+import { MAX_BYTES_PER_CHAR } from "../../machines/json.js";
 import { MAX_JOB_BYTES, MAX_SUBMISSION_JOBS } from "../../machines/limits.js";
-import { refuse, under } from "../../machines/problems.js";
-import { checkJob, type JobSpec, jobSchema } from "../../machines/schemas/job.js";
+import { refuse } from "../../machines/problems.js";
+import {
+  findLostInJobs,
+  findLostInJson,
+  type JobSpec,
+  jobSchema,
+} from "../../machines/schemas/job.js";
 import { requestSchemas } from "../../machines/schemas/requests.js";
 import { validate } from "../../machines/schemas/validate.js";
 import { quote } from "../../machines/wording.js";
@@ -43,8 +48,13 @@ export class Submitter {
   constructor(private readonly requester: Requester) {}
 
   submit(job: JobSpec, options: SubmitOptions): Promise<number[]> {
+    if (typeof job === "string") {
+      const message = `expected a job, such as { op: ${quote(job)}, args: … }, got ${quote(job)}`;
+      throw new InterlockError("invalid-job", message);
+    }
     checkOptions(options);
-    if (findNonJson(job)) throw refuse("invalid-job", checkJob(job));
+    const lost = findLostInJson(job);
+    if (lost) throw refuse("invalid-job", [lost]);
     const text = JSON.stringify(job);
     const isSingle = !options.overrideDrain && options.requestId === undefined;
     return this.enqueue({ jobs: text, options, isSingle, ids: new Deferred() });
@@ -60,15 +70,8 @@ export class Submitter {
         `the submission has ${jobs.length} jobs; the limit is ${MAX_SUBMISSION_JOBS}`,
       );
     }
-    // The supervisor checks all else. Only what JSON would hide from it must be caught here.
-    if (jobs.findIndex((job) => findNonJson(job)) >= 0) {
-      throw refuse(
-        "invalid-job",
-        [...jobs].flatMap((job, index) =>
-          checkJob(job).map((problem) => under(["jobs", index], problem)),
-        ),
-      );
-    }
+    const lost = findLostInJobs(jobs, "jobs");
+    if (lost.length > 0) throw refuse("invalid-job", lost);
     return this.enqueue({
       jobs: JSON.stringify(jobs).slice(1, -1),
       options,

@@ -1,4 +1,5 @@
 import { keyOf, type LockValue } from "../../machines/schemas/values.js";
+import { checkLevel } from "../locks/levels.js";
 import type { Requester } from "./requester.js";
 
 /** Reading takes no lock, and sees every write that was acknowledged before. What it gives is frozen. */
@@ -25,7 +26,11 @@ export function valuesApi(requester: Requester): ValuesApi {
   };
   return {
     list: async () => [...(await refresh()).values()],
-    get: async (level, name) => (await refresh()).get(keyOf({ level, name }))?.value ?? null,
+    async get(level, name) {
+      const stored = (await refresh()).get(keyOf({ level, name }));
+      if (!stored) await checkLevel(requester, level);
+      return stored?.value ?? null;
+    },
   };
 }
 

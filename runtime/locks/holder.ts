@@ -2,12 +2,14 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { InterlockError } from "../../machines/errors.js";
 import { asJson } from "../../machines/json.js";
 import type { LockSelection } from "../../machines/locking/narrowing.js";
+import { refuse } from "../../machines/problems.js";
 import type { Granted, HeldLocks } from "../../machines/schemas/answers.js";
-import { type Locks, type Names, unknownLevel } from "../../machines/schemas/locks.js";
+import { findUndefinedLocks, type Locks, type Names } from "../../machines/schemas/locks.js";
 import { LONG_POLL_MS, type RequestOf } from "../../machines/schemas/requests.js";
 import type { LockValue } from "../../machines/schemas/values.js";
 import type { Requester } from "../client/requester.js";
 import { ignore } from "../deferred.js";
+import { checkLevel } from "./levels.js";
 
 export interface WaitOptions {
   /** How long to wait. Zero tries once. Default: without limit. */
@@ -89,6 +91,8 @@ export class Holder {
     terms: Omit<LockOptions, "signal"> & { preparing?: boolean },
     signal: AbortSignal,
   ): Promise<Granted> {
+    const lost = findUndefinedLocks(locks);
+    if (lost) return Promise.reject(refuse("invalid-request", [lost]));
     return this.ask(
       "holder.acquire",
       { ...terms, holder: this.id, requestId: grant, locks },
@@ -134,9 +138,8 @@ export class Holder {
         checkOpen();
         const held = await requester.call("holder.held", { holder });
         if (Object.hasOwn(held, level) && held[level]) return held[level];
-        const { levels } = await requester.call("queue.status", {});
-        if (levels.includes(level)) return { shared: [], exclusive: [] };
-        throw new InterlockError("unknown-level", unknownLevel(level, levels));
+        await checkLevel(requester, level);
+        return { shared: [], exclusive: [] };
       },
       release: (locks) => narrow("free", locks),
       downgrade: (locks) => narrow("shared", locks),

@@ -4,7 +4,7 @@ import { InterlockError, type Problem } from "../../machines/errors.js";
 import { lockSet, toLocks } from "../../machines/locking/lock-set.js";
 import { formatProblem, refuse, under } from "../../machines/problems.js";
 import type { JobOptions, JobSpec } from "../../machines/schemas/job.js";
-import { type Locks, locksSchema } from "../../machines/schemas/locks.js";
+import { findUndefinedLocks, type Locks, locksSchema } from "../../machines/schemas/locks.js";
 import { nameSchema } from "../../machines/schemas/names.js";
 import { expecting, findProblems } from "../../machines/schemas/validate.js";
 import { quote } from "../../machines/wording.js";
@@ -133,11 +133,13 @@ export function declaredBy(
 ): { locks: Locks | undefined; exclusive: boolean } {
   const { exclusive = false } = definition;
   const locks = atOnce("locks", definition.locks?.(args));
+  const lost = findUndefinedLocks(locks);
+  if (lost) throw refuse("invalid-job", [lost]);
   const problems = locks === undefined ? [] : findProblems(locksSchema, locks);
   if (problems.length > 0)
     throw refuse(
       "invalid-job",
-      problems.map(({ path, message }) => ({ path: ["locks", ...path], message })),
+      problems.map((problem) => under(["locks"], problem)),
     );
   return {
     locks,
@@ -163,7 +165,9 @@ function jobFor(definition: Definition, args: unknown, options: JobOptions | und
   if (checked instanceof Promise) checked.catch(ignore);
   if (checked instanceof Promise || "problems" in checked) return job;
   const { locks, exclusive } = declaredBy(definition, checked.args);
-  const canMerge = job.locks === undefined || findProblems(locksSchema, job.locks).length === 0;
+  const canMerge =
+    job.locks === undefined ||
+    !(findUndefinedLocks(job.locks) ?? findProblems(locksSchema, job.locks)[0]);
   if (locks && canMerge) job.locks = job.locks ? toLocks(lockSet(job.locks, locks)) : locks;
   if (exclusive) job.exclusive = true;
   return job;

@@ -83,3 +83,16 @@ export function isStepError(thrown: unknown): thrown is StepError {
 export function isDeferral(thrown: unknown): thrown is Deferral {
   return DEFERRAL in Object(thrown);
 }
+
+/** A guard fails by throwing. One that answers `false` means the same, and must not let the step run. */
+export function throwIfFalse(answer: unknown, guard: string): void {
+  if (answer === false) throw new PrerequisiteError(`${guard} returned false`);
+}
+
+/** Where an error was thrown, and its causes. Nothing else of it: its fields may hold secrets. */
+export function stackOf(thrown: unknown): string | undefined {
+  const errors = new Set<Error>();
+  for (let error = thrown; error instanceof Error && !errors.has(error); error = error.cause)
+    errors.add(error);
+  return [...errors].map(({ stack }) => stack).join("\ncaused by ") || undefined;
+}

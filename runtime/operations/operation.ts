@@ -37,7 +37,7 @@ export type LevelRequest = LevelLocks | { among: LevelLocks; atLeast?: number; a
 
 /** One of several parts of an operation. All are checked before any is run. */
 export interface Tasklet<Result = unknown> {
-  check?(step: Step): Eventually<void>;
+  check?(step: Step): unknown;
   run(step: Step): Eventually<Result>;
 }
 
@@ -52,7 +52,7 @@ export interface HookCall<Args> {
   step: Step;
 }
 
-/** It fails by throwing. Text that it returns is its output. */
+/** It fails by throwing, or by returning false. Text that it returns is its output. */
 export type Hook<Args> = (call: HookCall<Args>) => unknown;
 
 export interface HookOutcome {
@@ -116,7 +116,7 @@ export interface Phases<Args, Input, Result> {
   exclusive?: boolean | ((args: Args) => boolean);
   /** By level: computes that level's locks while the earlier levels' are held. It may be called again. */
   lockLevels?: Record<string, (args: Args, step: Step) => Eventually<LevelRequest | undefined>>;
-  /** Checks the prerequisites, and changes nothing. */
+  /** Checks the prerequisites, and changes nothing. It fails by throwing, or by returning false. */
   check?(args: Args, step: Step): unknown;
   /** The result of a dry run. */
   dryRun?(args: Args, step: Step): unknown;

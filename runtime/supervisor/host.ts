@@ -119,6 +119,7 @@ export class SupervisorHost {
     if (this.stopping.signal.aborted) return;
     if (!(await this.election.contend())) {
       this.refuseSubmissions(undefined);
+      if (!this.hasStarted) this.warnOfOtherLevels();
       this.settleIn();
       return;
     }
@@ -268,6 +269,16 @@ export class SupervisorHost {
   private checkLevels(): void {
     const { levels } = this.settings.wanted;
     if (levels) checkLevelChange(this.replica.records, levels);
+  }
+
+  private warnOfOtherLevels(): void {
+    const { settings } = this.replica.records;
+    const [present, wanted] = [settings.levels.join(), this.settings.wanted.levels?.join()];
+    // Until the first supervisor has saved its settings, there is no lease and nothing to compare.
+    if (settings.leaseMs === 0 || (wanted ?? present) === present) return;
+    this.environment.logger.warn(
+      `on taking over, this standby will change the levels from "${present}" to "${wanted}"`,
+    );
   }
 
   private settleIn(): void {

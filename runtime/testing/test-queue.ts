@@ -6,6 +6,7 @@ import { pause } from "../clock.js";
 import { Deferred } from "../deferred.js";
 import type { Environment } from "../environment.js";
 import type { SupervisorHost } from "../supervisor/host.js";
+import type { CloseOptions } from "../worker/worker.js";
 import type { VirtualClock } from "./virtual-clock.js";
 
 /** A client of a queue in memory, which also moves that queue's clock. */
@@ -66,7 +67,7 @@ export class TestQueue extends Client {
   }
 
   /** Running steps get no grace unless it is asked for, and the clock moves through any. */
-  override async close({ graceMs = 0 }: { graceMs?: number } = {}): Promise<void> {
+  override async close({ graceMs = 0 }: CloseOptions = {}): Promise<void> {
     let isClosed = false;
     const closed = super.close({ graceMs }).finally(() => {
       isClosed = true;

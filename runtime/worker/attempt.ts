@@ -1,4 +1,5 @@
 import { format } from "node:util";
+import { z } from "zod";
 import { InterlockError } from "../../machines/errors.js";
 import { validate } from "../../machines/schemas/validate.js";
 import { type Assignment, progressSchema } from "../../machines/schemas/worker.js";
@@ -12,6 +13,8 @@ import type { Outbox } from "./outbox.js";
 
 /** Why a worker aborted an attempt: it was told to, its lease lapsed, or it is closing. */
 export type AbortCause = "ordered" | "lapsed" | "closing";
+
+const progressCallSchema = z.object({ progress: progressSchema });
 
 export interface Workplace {
   readonly requester: Requester;
@@ -154,7 +157,9 @@ class AttemptStep implements Step {
   }
 
   get progress(): Step["progress"] {
-    return (progress) =>
-      this.#attempt.progress({ ...validate(progressSchema, progress, "invalid-option") });
+    return (progress) => {
+      validate(progressCallSchema, { progress }, "invalid-option");
+      this.#attempt.progress({ ...progress });
+    };
   }
 }

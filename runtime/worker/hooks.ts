@@ -5,7 +5,7 @@ import { messageOf } from "../../machines/errors.js";
 import { MAX_TEXT_CHARS } from "../../machines/limits.js";
 import { formatProblem, under } from "../../machines/problems.js";
 import { findProblems } from "../../machines/schemas/validate.js";
-import { isDeferral, StepError } from "../operations/errors.js";
+import { isDeferral, StepError, throwIfFalse } from "../operations/errors.js";
 import type { Definition, HookCall, HookOutcome, Step } from "../operations/operation.js";
 import { runCommand } from "../processes/command.js";
 import { isExecutable } from "../processes/executable.js";
@@ -76,6 +76,7 @@ export class StepHooks {
         const outcome = { hook: name, target, success: true, output: "" };
         try {
           const output = await run({ phase, target, args, variables, status, step });
+          throwIfFalse(output, "it");
           if (typeof output === "string") outcome.output = output;
         } catch (error) {
           if (phase === "pre" && isDeferral(error)) throw error;

@@ -1,5 +1,5 @@
-import { messageOf } from "../../machines/errors.js";
-import { findUnfit } from "../../machines/json.js";
+import { messageOf, type Problem } from "../../machines/errors.js";
+import { findOversize, findUnfit } from "../../machines/json.js";
 import {
   MAX_DETAILS_BYTES,
   MAX_DURATION_MS,
@@ -9,13 +9,22 @@ import {
 } from "../../machines/limits.js";
 import { coversSet, lockSet } from "../../machines/locking/lock-set.js";
 import { formatProblem, under } from "../../machines/problems.js";
+import { findLostInJobs } from "../../machines/schemas/job.js";
 import type { Report } from "../../machines/schemas/worker.js";
 import { clip } from "../../machines/wording.js";
 import { checkArguments, checkTasklets, declaredBy } from "../operations/define.js";
-import { isDeferral, isStepError, StepError, type StepFailureKind } from "../operations/errors.js";
+import {
+  isDeferral,
+  isStepError,
+  StepError,
+  type StepFailureKind,
+  stackOf,
+  throwIfFalse,
+} from "../operations/errors.js";
 import {
   type Definition,
   hasFollowUps,
+  type Job,
   type Tasklet,
   withFollowUps,
 } from "../operations/operation.js";
@@ -49,12 +58,16 @@ export class PhaseRunner {
     try {
       const checking = checkArguments(definition, attempt.assignment.args);
       const checked = checking instanceof Promise ? await checking : checking;
-      if ("problems" in checked) throw new Error(checked.problems.map(formatProblem).join("; "));
+      if ("problems" in checked) {
+        const message = checked.problems.map(formatProblem).join("; ");
+        throw new StepError("arguments", message, { retry: false });
+      }
       this.args = checked.args;
       this.kind = "prerequisite";
-      const mayDrop = later?.length && definition.shouldKeep;
-      if (mayDrop && !(await definition.shouldKeep?.({ id: job, op, args: this.args }, later)))
-        return { type: "dropped", job, token };
+      if (later?.length) {
+        const isKept = await definition.shouldKeep?.({ id: job, op, args: this.args }, later);
+        if (isKept === false) return { type: "dropped", job, token };
+      }
     } catch (error) {
       return this.failure(error);
     }
@@ -97,9 +110,10 @@ export class PhaseRunner {
       return undefined;
     }
 
-    await definition.check?.(args, step);
+    throwIfFalse(await definition.check?.(args, step), "check");
     const tasklets = definition.tasklets && checkTasklets(await definition.tasklets(args, step));
-    for (const tasklet of tasklets ?? []) await tasklet.check?.(step);
+    for (const tasklet of tasklets ?? [])
+      throwIfFalse(await tasklet.check?.(step), "a tasklet's check");
     if (step.dryRun) return definition.dryRun?.(args, step);
 
     await hooks.runPre();
@@ -156,15 +170,8 @@ export class PhaseRunner {
     const result = (hasFollowUps(returned) ? returned.result : returned) ?? null;
     const followUps =
       hasFollowUps(returned) && returned.jobs.length > 0 ? returned.jobs : undefined;
-    if (result !== null) checkFit("result", result, MAX_RESULT_BYTES);
-    if (followUps) checkFit("followUps", followUps, MAX_SUBMISSION_BYTES / 2);
-    if (followUps && !(Array.isArray(followUps) && followUps.length <= MAX_FOLLOW_UPS)) {
-      throw new StepError(
-        "result",
-        `followUps: expected a list of at most ${MAX_FOLLOW_UPS} jobs, got ${followUps.length}`,
-        { retry: false },
-      );
-    }
+    if (result !== null) checkFit(["result"], findUnfit(result, MAX_RESULT_BYTES));
+    if (followUps) checkFollowUps(followUps);
     return { type: "success", job, token, result, followUps };
   }
 
@@ -183,20 +190,33 @@ export class PhaseRunner {
     const { kind, retry, details } = isStepError(thrown)
       ? thrown
       : { kind: this.kind, retry: this.kind !== "arguments", details: undefined };
+    const stack = isStepError(thrown) && !thrown.cause ? undefined : stackOf(thrown);
     const fits = details !== undefined && !findUnfit(details, MAX_DETAILS_BYTES);
     return {
       type: "failure",
       job,
       token,
-      error: { kind, message: clip(messageOf(thrown)), details: fits ? details : undefined },
+      error: {
+        kind,
+        message: clip(messageOf(thrown)),
+        details: fits ? details : undefined,
+        stack: stack && clip(stack),
+      },
       retry: Boolean(retry),
     };
   }
 }
 
+function checkFollowUps(jobs: Job[]): void {
+  if (!Array.isArray(jobs) || jobs.length > MAX_FOLLOW_UPS) {
+    const message = `expected a list of at most ${MAX_FOLLOW_UPS} jobs, got ${jobs.length}`;
+    checkFit(["followUps"], { path: [], message });
+  }
+  checkFit([], findLostInJobs(jobs, "followUps")[0]);
+  checkFit(["followUps"], findOversize(jobs, MAX_SUBMISSION_BYTES / 2));
+}
+
 /** The handler has done its work, so a value that cannot be sent fails the step for good. */
-function checkFit(field: string, value: unknown, maxBytes: number): void {
-  const problem = findUnfit(value, maxBytes);
-  if (problem)
-    throw new StepError("result", formatProblem(under([field], problem)), { retry: false });
+function checkFit(path: Problem["path"], problem: Problem | undefined): void {
+  if (problem) throw new StepError("result", formatProblem(under(path, problem)), { retry: false });
 }

@@ -51,6 +51,15 @@ const optionsSchema = z.strictObject({
   graceMs: wholeNumber(0).optional(),
 });
 
+export interface CloseOptions {
+  /** How long running steps may finish; default: the worker's own `graceMs`. */
+  graceMs?: number;
+}
+
+export const closeOptionsSchema = z.strictObject({
+  graceMs: z.union([wholeNumber(0), z.literal(Infinity)]).optional(),
+});
+
 const DEFAULT_CONCURRENCY = 10;
 const DEFAULT_LOCK_TIMEOUT_MS = 250;
 
@@ -163,7 +172,8 @@ export class Worker {
    * Takes no more steps, lets the running ones finish within `graceMs` (default: its own), then aborts
    * the rest and hands them back. Calling it again with `graceMs: 0` cuts the grace short.
    */
-  close({ graceMs = this.#graceMs }: { graceMs?: number } = {}): Promise<void> {
+  async close(options: CloseOptions = {}): Promise<void> {
+    const { graceMs = this.#graceMs } = validate(closeOptionsSchema, options, "invalid-option");
     if (graceMs === 0) this.#hurry.resolve();
     this.#closed ??= Promise.resolve().then(() => this.#leave(graceMs));
     return this.#closed;

@@ -1,4 +1,5 @@
 import { connect, defineOperation, sleep, start } from "interlock-runtime";
+import { pino } from "pino";
 import { expect, test } from "vitest";
 import { ask, hold, isFree, untilWaiting } from "../support/locks.js";
 import {
@@ -174,4 +175,20 @@ test("levels are not reordered under a holder, which keeps its locks when a leve
   expect(await isFree(client, { a: ["x"] })).toBe(false);
   expect(await isFree(client, { new: ["x"] })).toBe(true);
   await holder.release();
+});
+
+test("nor under a schedule, and a standby says which levels it will bring", async () => {
+  const server = await startNats();
+  const first = await startQueue({ ...server, levels: ["a", "b"] });
+  const job = sleep.job({ ms: 0 }, { locks: { b: ["x"] } });
+  await first.schedules.set({ name: "leap", cron: "0 0 29 2 *", job });
+  await expect(start({ ...server, levels: ["a"] })).rejects.toThrow('while schedule "leap"');
+
+  const warnings = [];
+  const logger = pino({ level: "warn" }, { write: (line) => warnings.push(JSON.parse(line).msg) });
+  for (const levels of [undefined, ["a", "b"], ["b"]])
+    await startQueue({ ...server, levels, logger });
+  expect(warnings).toEqual([
+    'on taking over, this standby will change the levels from "a,b" to "b"',
+  ]);
 });

@@ -105,7 +105,7 @@ test("a pre hook that fails vetoes the step with its output, and nothing runs af
 });
 
 test("a pre hook can defer the step instead", async () => {
-  const notYet = ({ step }) => step.attempt === 1 && Promise.reject(new Deferral());
+  const notYet = ({ step }) => step.attempt > 1 || Promise.reject(new Deferral());
   const { finish } = await offering({ hooks: { pre: [notYet] }, run: (_, step) => step.attempt });
   expect((await finish()).steps[0].result).toBe(2);
 });

@@ -158,7 +158,7 @@ test("tasklets are all checked, then all run", async () => {
   const { finish } = await offering({
     tasklets: (names) =>
       names.map((name) => ({
-        check: () => calls.push(`check ${name}`) && name === "unfit" && fail(name),
+        check: () => calls.push(`check ${name}`) && (name !== "unfit" || fail(name)),
         run: () => calls.push(`run ${name}`) && (name === "broken" ? fail(name) : name),
       })),
   });

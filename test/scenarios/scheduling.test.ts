@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { FAILURE, simulate } from "../support/world.js";
+import { addresses, FAILURE, simulate } from "../support/world.js";
 
 test("a job that waits for many locks holds none of them", () => {
   const world = simulate({ slots: 3 });
@@ -141,3 +141,14 @@ test.each(["journal", "checkpoint"])(
     expect(world.supervisor.records.archivedTurns.size).toBe(0);
   },
 );
+
+test("a worker whose event loop is blocked gets no new step until it is heard from again", () => {
+  const world = simulate({ slots: 3 });
+  world.submit("blocker");
+  world.send(addresses.pulse("w"), {});
+  world.submit("next");
+  expect(world.running()).toEqual(["blocker"]);
+  expect(world.why("next").chain).toMatchObject([{ cause: "slot" }]);
+  world.finish("blocker");
+  expect(world.running()).toEqual(["next"]);
+});

@@ -1,6 +1,11 @@
 /** Random jobs with every feature, the operations that run them, and an operator who meddles. */
 
-import { Deferral, defineOperation, withFollowUps } from "../../dist/runtime/index.js";
+import {
+  Deferral,
+  defineOperation,
+  ExecutionError,
+  withFollowUps,
+} from "../../dist/runtime/index.js";
 
 export const LEVELS = ["first", "second", "third"];
 
@@ -104,7 +109,8 @@ export function operationsFor(process, client, checker) {
       );
     }
     if (args.defers && step.attempt === 1) throw new Deferral(50);
-    if (step.attempt <= args.fails) throw new Error("as planned");
+    // A plain error would put its stack, and so this checkout's path, into the journal.
+    if (step.attempt <= args.fails) throw new ExecutionError("as planned");
     const followUp = {
       op: "work",
       args: { marker: `${args.marker}/${args.index}`, ms: 5, holds: [] },

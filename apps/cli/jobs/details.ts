@@ -28,6 +28,7 @@ export function printJob(job: JobSnapshot): void {
   };
   printFields(fields, "  ");
   steps.forEach(printStep);
+  for (const line of error?.stack?.split("\n") ?? []) print(`  ${line}`);
 }
 
 function printStep(step: StepSnapshot, index: number): void {
