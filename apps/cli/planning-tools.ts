@@ -1,22 +1,18 @@
 /** The planning tools as commander sees them: after `help`, or after a shared option. */
 
 import type { Command } from "commander";
-import { describeOptions } from "../cluster/tools/getopt.js";
 import type { ToolName } from "../cluster/tools/list.js";
 import { loadTool, runTool } from "../cluster/tools/run.js";
-import { examples } from "./subcommands.js";
 
 export async function toolCommand(name: ToolName): Promise<{ define(command: Command): void }> {
-  const { tool, options, extras, usage } = await loadTool(name);
+  const { options, help } = await loadTool(name);
   return {
     define(command) {
       // Only for completion: the tool reads its own arguments.
       for (const { long } of options)
         if (!["help", "version"].includes(long)) command.option(`--${long}`);
       command
-        .configureHelp({
-          formatHelp: () => `${usage}\nBeyond Ganeti's:\n${describeOptions(extras)}`,
-        })
+        .configureHelp({ formatHelp: () => help })
         .allowUnknownOption()
         .allowExcessArguments()
         .action(async () => {
@@ -24,7 +20,6 @@ export async function toolCommand(name: ToolName): Promise<{ define(command: Com
           const json = command.optsWithGlobals().json ? ["--json"] : [];
           process.exitCode = await runTool(name, [...json, ...args]);
         });
-      examples(command, `${name} ${tool.example}`);
     },
   };
 }

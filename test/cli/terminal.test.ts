@@ -14,11 +14,10 @@ test("a mistyped command or option gets a suggestion, and its value is not repea
   });
 });
 
-test("on a terminal, a planning tool's help has an example too", async () => {
-  const { run, env } = openShell();
-  expect((await run("hbal --help")).stdout).not.toContain("Example");
-  env.NODE_OPTIONS = preload("terminal.mjs");
+test("a planning tool has an example and suggestions too", async () => {
+  const { run } = openShell();
   expect((await run("hbal --help")).stdout).toMatch(/--explain .*Example:\n {2}interlock hbal/s);
+  expect((await run("hbal --vrebose")).stderr).toContain("(Did you mean --verbose?)");
 });
 
 test("the runtime is not loaded until a command needs it", async () => {

@@ -1,4 +1,9 @@
-/** A command line with the habits, the messages and the help of Haskell's GetOpt. */
+/** A command line with the habits, the messages and the layout of Haskell's GetOpt. */
+
+import { closest, distance } from "fastest-levenshtein";
+
+/** Two swapped letters are this many edits. */
+const MAX_SLIP_EDITS = 2;
 
 export interface Option<Settings> {
   short?: string;
@@ -86,8 +91,16 @@ export function getopt<Settings>(
     else if (/^-./s.test(word)) readShort(word);
     else line.operands.push(word);
   }
-  line.errors.push(...unknown.map((word) => `unrecognized option \`${word}'\n`));
+  const known = [...options, ...extras].map(({ long }) => `--${long}`);
+  for (const word of unknown)
+    line.errors.push(`unrecognized option \`${word}'\n${suggestionFor(word, known)}`);
   return line;
+}
+
+function suggestionFor(word: string, known: string[]): string {
+  const [typed = ""] = word.split("=");
+  const nearest = closest(typed, known);
+  return distance(typed, nearest) <= MAX_SLIP_EDITS ? `(Did you mean ${nearest}?)\n` : "";
 }
 
 function matching<Settings>(

@@ -1,4 +1,4 @@
-/** Every option of every tool. The help texts are Ganeti's, to the letter: they are the interface. */
+/** Every option of every tool. Their names and values are Ganeti's. */
 
 import { readDouble, readInteger } from "../formats/numbers.js";
 import { diskTemplates, splitList } from "../formats/words.js";
@@ -39,275 +39,259 @@ function flag(usage: string, help: string, effect: Partial<Settings> | Read<unkn
 }
 
 const INPUT = [
-  valued("-t --text-data FILE", "file", "the cluster data FILE", (textFile) => ({ textFile })),
+  valued(
+    "-t --text-data FILE",
+    "file",
+    "read the cluster from FILE, in the text format",
+    (textFile) => ({ textFile }),
+  ),
   valued(
     "-I --ialloc-src FILE",
     "file",
-    "Specify an iallocator spec as the cluster data source",
+    "read the cluster from an allocator's request",
     (allocatorFile) => ({ allocatorFile }),
   ),
-  valued("-m --master ADDRESS", "host", "collect data via RAPI at the given ADDRESS", (master) => ({
-    master: master || undefined,
-  })),
+  valued(
+    "-m --master ADDRESS",
+    "host",
+    "read the cluster from the remote API at ADDRESS",
+    (master) => ({
+      master: master || undefined,
+    }),
+  ),
   optional(
     "-L --luxi SOCKET",
     "file",
-    `collect data via Luxi, optionally using the given SOCKET path [${DEFAULT_SOCKET}]`,
+    `read the cluster from a LUXI socket; default ${DEFAULT_SOCKET}`,
     (socket = DEFAULT_SOCKET) => ({ socket }),
   ),
   valued(
     "--simulate SPEC",
     "string",
-    "simulate an empty cluster, given as 'alloc_policy,num_nodes,disk,ram,cpu'",
+    "make up an empty group: POLICY,NODES,DISK,MEMORY,CPUS[,SPINDLES]",
     (text, { simulated }) => ({ simulated: [text, ...simulated] }),
   ),
-  valued("-O --offline NODE", "onenode", "set node as offline", (name, { offline }) => ({
-    offline: [name, ...offline],
-  })),
   valued(
-    "-U --dynu-file FILE",
-    "file",
-    "Import dynamic utilisation data from the given FILE",
-    (loadFile) => ({ loadFile }),
+    "-O --offline NODE",
+    "onenode",
+    "take NODE as offline; may be repeated",
+    (name, { offline }) => ({
+      offline: [name, ...offline],
+    }),
   ),
-  flag("--ignore-dynu", "Ignore any dynamic utilisation information", { ignoreLoads: true }),
+  valued("-U --dynu-file FILE", "file", "read the instances' loads from FILE", (loadFile) => ({
+    loadFile,
+  })),
+  flag("--ignore-dynu", "count no loads at all", { ignoreLoads: true }),
   optional(
     "--mond CHOICE",
     "choices=yes,no",
-    "pass either 'yes' or 'no' to query all monDs",
+    "ask the monitoring daemons for loads; not supported",
     (choice) => ({ monitoring: readChoice(choice) }),
   ),
   valued(
     "--mond-data FILE",
     "file",
-    "Import data provided by MonDs from the given FILE",
+    "with --mond, read the daemons' answers from FILE",
     () => ({}),
   ),
-  flag("--mond-xen", "also consider xen-specific collectors in MonD queries", {}),
-  flag(
-    "--exit-on-missing-mond-data",
-    "abort if the data available from the monitoring daemons is incomplete",
-    {},
-  ),
+  flag("--mond-xen", "with --mond, use Xen's figures too", {}),
+  flag("--exit-on-missing-mond-data", "with --mond, fail if a daemon does not answer", {}),
   valued(
     "--static-kvm-node-memory N",
     "integer",
-    "use static node memory [in MB] on KVM instead of value reported by hypervisor. Use 0 to take value reported from hypervisor.",
+    "MiB that a KVM node keeps for itself; 0 takes what it reports",
     (text) => ({ kvmNodeMemory: readInteger("static node memory", text) }),
   ),
   valued(
     "--exclusion-tags TAG,...",
     "string",
-    "Enable instance exclusion based on given tag prefix",
+    "keep instances that share a tag with such a prefix apart",
     (text) => ({ exclusionTags: splitList(text) }),
   ),
   valued(
     "--max-cpu RATIO",
     "float",
-    "maximum virtual-to-physical cpu ratio for nodes (from 0 upwards) [default read from cluster]",
+    "virtual CPUs allowed for each real one; default: the policy's",
     (text) => ({ maxCpu: readCpuRatio(text) }),
   ),
   valued(
     "--min-disk RATIO",
     "float",
-    "minimum free disk space for nodes (between 0 and 1) [0]",
+    "share of a node's disk that must stay free; default 0",
     (text) => ({ minDisk: readDouble("min free disk space", text) }),
   ),
-  valued("-G --group ID", "onegroup", "the target node group (name or UUID)", (group) => ({
+  valued("-G --group ID", "onegroup", "work on this node group, by name or UUID", (group) => ({
     group,
   })),
 ];
 
 const PLANNING = [
-  valued(
-    "-l --max-length N",
-    "integer",
-    "cap the solution at this many balancing or allocation rounds (useful for very unbalanced clusters or empty clusters)",
-    (text) => ({ maxMoves: readInteger("max solution length", text) }),
-  ),
+  valued("-l --max-length N", "integer", "stop after N moves or allocations", (text) => ({
+    maxMoves: readInteger("max solution length", text),
+  })),
   valued(
     "-e --min-score EPSILON",
     "float",
-    "mininum excess to the N+1 limit to aim for",
+    "stop once the score is within EPSILON of the best possible",
     (text) => ({ minScore: readDouble("min score", text) }),
   ),
-  valued(
-    "-g --min-gain DELTA",
-    "float",
-    "minimum gain to aim for in a balancing step before giving up",
-    (text) => ({ minGain: readDouble("min gain", text) }),
-  ),
-  valued(
-    "--min-gain-limit SCORE",
-    "float",
-    "minimum cluster score for which we start checking the min-gain",
-    (text) => ({ minGainLimit: readDouble("min gain limit", text) }),
-  ),
-  flag(
-    "--no-disk-moves",
-    "disallow disk moves from the list of allowed instance changes, thus allowing only the 'cheap' failover/migrate operations",
-    { diskMoves: false },
-  ),
-  flag(
-    "--no-instance-moves",
-    "disallow instance (primary node) moves from the list of allowed, instance changes, thus allowing only slower, but sometimes safer, drbd secondary changes",
-    { instanceMoves: false },
-  ),
-  flag(
-    "-E --evac-mode",
-    "enable evacuation mode, where the algorithm only moves instances away from offline and drained nodes",
-    { evacuateOnly: true },
-  ),
+  valued("-g --min-gain DELTA", "float", "stop at a move that gains less than DELTA", (text) => ({
+    minGain: readDouble("min gain", text),
+  })),
+  valued("--min-gain-limit SCORE", "float", "heed --min-gain only below this score", (text) => ({
+    minGainLimit: readDouble("min gain limit", text),
+  })),
+  flag("--no-disk-moves", "copy no disks: only migrate and fail over", { diskMoves: false }),
+  flag("--no-instance-moves", "change no primary node: only replace secondaries", {
+    instanceMoves: false,
+  }),
+  flag("-E --evac-mode", "move only the instances of offline and drained nodes", {
+    evacuateOnly: true,
+  }),
   flag(
     "--restricted-migration",
-    "disallow replace-primary moves (aka frf-moves); in evacuation mode, this will ensure that the only migrations are off the drained nodes",
+    "never migrate twice in one move; with -E, only off drained nodes",
     { restrictedMigration: true },
   ),
-  flag("--ignore-soft-errors", "Ignore any soft restrictions in balancing", {
+  flag("--ignore-soft-errors", "let moves pass the soft limits", {
     ignoreSoftLimits: true,
   }),
-  valued(
-    "--select-instances INSTS",
-    "manyinstances",
-    "only select given instances for any moves",
-    (text) => ({ select: splitList(text) }),
-  ),
-  valued(
-    "--exclude-instances INSTS",
-    "manyinstances",
-    "exclude given instances from any moves",
-    (text) => ({ exclude: splitList(text) }),
-  ),
-  flag("--no-simulation", "do not perform rebalancing simulation", { simulateBalancing: false }),
-  flag("--no-capacity-checks", "disable capacity checks (like global N+1 redundancy)", {
+  valued("--select-instances INSTS", "manyinstances", "move only these instances", (text) => ({
+    select: splitList(text),
+  })),
+  valued("--exclude-instances INSTS", "manyinstances", "never move these instances", (text) => ({
+    exclude: splitList(text),
+  })),
+  flag("--no-simulation", "skip the trial of whether balancing would help", {
+    simulateBalancing: false,
+  }),
+  flag("--no-capacity-checks", "skip the N+1 check of the whole group", {
     capacityChecks: false,
   }),
   valued(
     "--restrict-allocation-to NODE,...",
     "manynodes",
-    "Restrict allocations to the given set of nodes",
+    "place instances on these nodes only",
     (text) => ({ restrictTo: splitList(text) }),
   ),
-  flag("--independent-groups", "Consider groups independently", { independentGroups: true }),
-  flag("--accept-existing-errors", "Accept existing N+1 violations; just don't add new ones", {
+  flag("--independent-groups", "go on in the other groups when one fails N+1", {
+    independentGroups: true,
+  }),
+  flag("--accept-existing-errors", "go on although nodes fail N+1 already", {
     acceptExisting: true,
   }),
   valued(
     "--disk-template TEMPLATE",
     `choices=${DISK_TEMPLATES}`,
-    "select the desired disk template",
+    "the disk template of the new instances",
     (text) => ({ diskTemplate: diskTemplates.read(text) }),
   ),
   valued(
     "--spindle-use SPINDLES",
     "float",
-    "select how many virtual spindle instances use [default read from cluster]",
+    "spindles that a new instance uses; default: the policy's",
     (text) => ({ spindleUse: readSpindleUse(text) }),
   ),
   valued(
     "--standard-alloc STDSPEC",
     "string",
-    "enable standard specs allocation, given as 'disk,ram,cpu'",
+    "the size of a standard instance: DISK,MEMORY,CPUS",
     (text) => ({ standardSize: readInstanceSize("standard", text) }),
   ),
   valued(
     "--tiered-alloc TSPEC",
     "string",
-    "enable tiered specs allocation, given as 'disk,ram,cpu'",
+    "the size at which tiered allocation begins: DISK,MEMORY,CPUS",
     (text) => ({ tieredSize: readInstanceSize("tiered", text) }),
   ),
-  valued("--node-tags TAG,...", "string", "Restrict to nodes with the given tags", (text) => ({
-    nodeTags: splitList(text),
-  })),
-  flag(
-    "--offline-maintenance",
-    "Schedule offline maintenance, i.e., pretend that all instance are offline.",
-    { offlineMaintenance: true },
+  valued(
+    "--node-tags TAG,...",
+    "string",
+    "reboot only nodes that have one of these tags",
+    (text) => ({
+      nodeTags: splitList(text),
+    }),
   ),
-  flag("--full-evacuation", "fully evacuate the nodes to be rebooted", { fullEvacuation: true }),
-  flag("--skip-non-redundant", "Skip nodes that host a non-redundant instance", {
+  flag("--offline-maintenance", "plan as if no instance were running", {
+    offlineMaintenance: true,
+  }),
+  flag("--full-evacuation", "move secondaries off the nodes too", { fullEvacuation: true }),
+  flag("--skip-non-redundant", "leave out nodes that have an unmirrored instance", {
     skipNonRedundant: true,
   }),
-  flag(
-    "--ignore-non-redundant",
-    "Pretend that there are no non-redundant instances in the cluster",
-    { ignoreNonRedundant: true },
-  ),
-  flag(
-    "-f --force",
-    "force the execution of this program, even if warnings would otherwise prevent it",
-    { force: true },
-  ),
+  flag("--ignore-non-redundant", "plan as if there were no unmirrored instances", {
+    ignoreNonRedundant: true,
+  }),
+  flag("-f --force", "go on despite warnings", { force: true }),
   valued(
     "--minimal-resources FACTOR",
     "float",
-    "minimal resources to be present on each in multiples of the standard allocation for not onlining standby nodes",
+    "power nodes up if one has room for fewer standard instances",
     (text) => ({ minimalResources: readDouble("minimal resources", text) }),
   ),
   valued(
     "--target-resources FACTOR",
     "float",
-    "target resources to be left on each node after squeezing in multiples of the standard allocation",
+    "power down only while each node keeps room for so many",
     (text) => ({ targetResources: readDouble("target resources", text) }),
   ),
 ];
 
 const OUTPUT = [
-  flag("-v --verbose", "increase the verbosity level", (_, { verbosity }) => ({
+  flag("-v --verbose", "say more; may be repeated", (_, { verbosity }) => ({
     verbosity: verbosity + 1,
   })),
-  flag("-q --quiet", "decrease the verbosity level", (_, { verbosity }) => ({
+  flag("-q --quiet", "say less; may be repeated", (_, { verbosity }) => ({
     verbosity: verbosity - 1,
   })),
-  optional("-p --print-nodes FIELDS", "none", "print the final node list", (text = "") => ({
-    nodeFields: readNodeFields(text),
-  })),
-  flag("--print-instances", "print the final instance map", { showInstances: true }),
-  flag("--print-moves", "print the moves of the instances", { showMoves: true }),
+  optional(
+    "-p --print-nodes FIELDS",
+    "none",
+    "print tables of the nodes, with these FIELDS",
+    (text = "") => ({
+      nodeFields: readNodeFields(text),
+    }),
+  ),
+  flag("--print-instances", "print where each instance is", { showInstances: true }),
+  flag("--print-moves", "print the moves that each group needs", { showMoves: true }),
   optional(
     "-C --print-commands FILE",
     "none",
-    "print the ganeti command list for reaching the solution, if an argument is passed then write the commands to a file named as such",
+    "print the plan as Ganeti's commands, or write those to FILE",
     (commandFile = "-") => ({ commandFile }),
   ),
-  flag("--no-headers", "do not show a header line", { headers: false }),
-  flag("--one-step-only", "Only do the first step", { oneStep: true }),
+  flag("--no-headers", "leave out the heading", { headers: false }),
+  flag("--one-step-only", "print only the first group", { oneStep: true }),
   optional(
     "--machine-readable CHOICE",
     "choices=yes,no",
-    "enable machine readable output (pass either 'yes' or 'no' to explicitly control the flag, or without an argument defaults to yes)",
+    "print KEY=VALUE lines for a shell; CHOICE is yes or no",
     (choice) => ({ machineReadable: readChoice(choice) }),
   ),
   valued(
     "-S --save FILE",
     "none",
-    "Save cluster state at the end of the processing to FILE",
+    "write the cluster to files whose names begin with FILE",
     (saveAs) => ({ saveAs }),
   ),
-  valued(
-    "-d --output-dir PATH",
-    "dir",
-    "directory in which to write output files",
-    (outputFolder) => ({ outputFolder }),
-  ),
-  flag(
-    "-X --exec",
-    "execute the suggested moves via Luxi (only available when using it for data gathering)",
-    { execute: true },
-  ),
-  flag("--first-job-group", "only execute the first group of jobs", { firstJobSet: true }),
-  valued("--reason REASON", "none", "The reason to pass to the submitted jobs", (reason) => ({
+  valued("-d --output-dir PATH", "dir", "write the files into PATH", (outputFolder) => ({
+    outputFolder,
+  })),
+  flag("-X --exec", "submit the plan as jobs; needs -L", { execute: true }),
+  flag("--first-job-group", "submit only the first set of jobs", { firstJobSet: true }),
+  valued("--reason REASON", "none", "add REASON to the jobs' reason trail", (reason) => ({
     reason,
   })),
   valued(
     "--priority PRIO",
     "choices=low,normal,high",
-    "set the priority of submitted jobs",
+    "the jobs' priority: low, normal or high",
     (text) => ({ priority: readPriority(text) }),
   ),
-  flag("-V --version", "show the version of the program", { version: true }),
-  flag("-h --help", "show help", { help: true }),
-  flag("--help-completion", "show completion info", { completion: true }),
+  flag("-V --version", "print the version", { version: true }),
+  flag("-h --help", "print this help", { help: true }),
+  flag("--help-completion", "list the options for a shell's completion", { completion: true }),
 ];
 
 /** Not in Ganeti's help. The last is in its manual, although its tools refuse it. */

@@ -15,12 +15,17 @@ export async function loadTool(name: ToolName) {
   const options = optionsNamed(`${tool.options} version help help-completion`);
   const extras = optionsNamed(`json ${tool.extras ?? ""}`);
   const usage = `${name} ${GANETI_VERSION}\nUsage: ${name} [OPTION...]\n${describeOptions(options)}`;
-  return { tool, options, extras, usage };
+  const help = [
+    usage,
+    `Beyond Ganeti's:\n${describeOptions(extras)}`,
+    `Example:\n  interlock ${name} ${tool.example}\n`,
+  ].join("\n");
+  return { tool, options, extras, usage, help };
 }
 
 /** Resolves to the exit status. */
 export async function runTool(name: ToolName, args: readonly string[]): Promise<number> {
-  const { tool, options, extras, usage } = await loadTool(name);
+  const { tool, options, extras, usage, help } = await loadTool(name);
   const { given, operands, errors } = getopt(args, options, extras);
   if (errors.length > 0) return end(EXIT_USAGE, `Command line error: ${errors.join("")}\n${usage}`);
   const settings: Settings = { ...DEFAULT_SETTINGS };
@@ -30,7 +35,7 @@ export async function runTool(name: ToolName, args: readonly string[]): Promise<
     if (!(error instanceof ClusterError)) throw error;
     return end(EXIT_FAILED, `Error while parsing command line arguments:\n${error.message}\n`);
   }
-  if (settings.help) return end(0, usage);
+  if (settings.help) return end(0, help);
   if (settings.version) return end(0, versionOf(name));
   if (settings.completion) {
     const lines = options.map(

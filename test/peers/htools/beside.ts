@@ -104,9 +104,16 @@ export const oursAsCommand = runner((tool, args, ...rest) =>
   runProcess(process.execPath, [COMMAND, tool, ...args], ...rest),
 );
 
-/** Leaves out two listed differences: where a fault is, and the free memory that is saved after moves. */
+/** The help is in our own words, and has more: only its options and their layout are Debian's. */
+const withoutHelp = (text) =>
+  text
+    .replace(/\nBeyond Ganeti's:.*/s, "")
+    .replace(/^\(Did you mean .*\n/gm, "")
+    .replace(/^( {2}(?:-\S+(?: \S+)?)? +--\S+ {2,})\S.*$/gm, "$1");
+
+/** Leaves out listed differences: the help, where a fault is, and the free memory that is saved after moves. */
 export function comparable({ status, stdout, stderr, saved }) {
-  const unlocated = (text) => text.replace(/\n {2}at .*, line \d+, column \d+/, "");
+  const unlocated = (text) => withoutHelp(text).replace(/\n {2}at .*, line \d+, column \d+/, "");
   const files = Object.entries(saved).map(([name, text]) => {
     if (!/\.(balanced|squeezed|tiered|standard|post-ialloc)$/.test(name)) return [name, text];
     const [groups, nodes = "", ...rest] = text.split("\n\n");
