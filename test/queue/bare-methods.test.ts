@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { requestSchemas } from "../../machines/schemas/requests.js";
+import { requestSchemas } from "../../dist/machines/schemas/requests.js";
 import { bareClient } from "../support/bare.js";
 import { gated, startNats, startQueue } from "../support/queue.js";
 

@@ -1,11 +1,11 @@
 import { describe, expect, test } from "vitest";
 import { createActor } from "xstate";
 import { getShortestPaths, toDirectedGraph } from "xstate/graph";
-import { ActorCrash, MAX_RESTARTS, Troupe } from "../../actors/troupe.js";
-import { jobChart } from "../../machines/charts/job.js";
-import { lockChart } from "../../machines/charts/lock.js";
-import { supervisorChart } from "../../machines/charts/supervisor.js";
-import { workerChart } from "../../machines/charts/worker.js";
+import { ActorCrash, MAX_RESTARTS, Troupe } from "../../dist/actors/troupe.js";
+import { jobChart } from "../../dist/machines/charts/job.js";
+import { lockChart } from "../../dist/machines/charts/lock.js";
+import { supervisorChart } from "../../dist/machines/charts/supervisor.js";
+import { workerChart } from "../../dist/machines/charts/worker.js";
 
 const LIFECYCLES = [
   [

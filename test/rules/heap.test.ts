@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { Heap, NOWHERE } from "../../machines/scheduling/heap.js";
+import { Heap, NOWHERE } from "../../dist/machines/scheduling/heap.js";
 import { holds } from "../support/properties.js";
 
 test("a heap agrees with a sorted list through any pushes and removals", () => {

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { IdTable } from "../../machines/state/id-table.js";
+import { IdTable } from "../../dist/machines/state/id-table.js";
 import { holds } from "../support/properties.js";
 
 test("an id table does as a Map, also for a reader that is under way and for a copy", () => {

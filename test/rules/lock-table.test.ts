@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { claimsFor } from "../../machines/locking/claims.js";
-import { Owner } from "../../machines/locking/lock.js";
-import { coversSet, lockSet } from "../../machines/locking/lock-set.js";
-import { LockTable, PATIENCE } from "../../machines/locking/lock-table.js";
+import { claimsFor } from "../../dist/machines/locking/claims.js";
+import { Owner } from "../../dist/machines/locking/lock.js";
+import { coversSet, lockSet } from "../../dist/machines/locking/lock-set.js";
+import { LockTable, PATIENCE } from "../../dist/machines/locking/lock-table.js";
 import { collision } from "../support/conflicts.mjs";
 import { holds } from "../support/properties.js";
 import { LEVELS, NAMES, someLocks } from "../support/tiny-locks.js";

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { fold, unfold } from "../../machines/state/short-events.js";
+import { fold, unfold } from "../../dist/machines/state/short-events.js";
 import { holds } from "../support/properties.js";
 import { LEVELS, someLocks } from "../support/tiny-locks.js";
 import { simulate } from "../support/world.js";

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { Queued } from "../../machines/scheduling/gated-queue.js";
-import { Turns } from "../../machines/scheduling/turns.js";
+import { Queued } from "../../dist/machines/scheduling/gated-queue.js";
+import { Turns } from "../../dist/machines/scheduling/turns.js";
 import { holds } from "../support/properties.js";
 
 const move = fc.oneof(

@@ -1,5 +1,5 @@
 import { expect, test, vi } from "vitest";
-import { MAX_BACKOFF_MS } from "../../machines/limits.js";
+import { MAX_BACKOFF_MS } from "../../dist/machines/limits.js";
 import { FAILURE, INST1, simulate, TAKEOVERS } from "../support/world.js";
 import { expectAfter } from "./timing.js";
 

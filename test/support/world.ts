@@ -1,9 +1,9 @@
 /** The deciding supervisor alone, with one worker that the test plays, on a clock that the test moves. */
 
-import { Addresses } from "../../actors/addresses.js";
-import { Supervisor } from "../../actors/supervisor.js";
-import { ImageReader, openImage } from "../../machines/state/image.js";
-import { Records } from "../../machines/state/records.js";
+import { Addresses } from "../../dist/actors/addresses.js";
+import { Supervisor } from "../../dist/actors/supervisor.js";
+import { ImageReader, openImage } from "../../dist/machines/state/image.js";
+import { Records } from "../../dist/machines/state/records.js";
 
 export const addresses = new Addresses("test");
 export const INST1 = { locks: { instance: ["inst1"] } };
