@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
+import { isRunning } from "../support/process-table.js";
 import { COMMAND } from "../support/processes.js";
-import { isAlive, openShellWithQueue } from "./shell.js";
+import { openShellWithQueue } from "./shell.js";
 
 const levels = ["account", { name: "node", registered: true }];
 const HOLD = "echo $$ > pid; until [ -e go ]; do sleep 0.05; done; exit 7";
@@ -50,7 +51,7 @@ test.for([
   holding.child.kill("SIGHUP");
   await holding.untilOutput("passed on");
   expect(await holding.kill(signal)).toBe(end);
-  await expect.poll(() => isAlive(read("pid"))).toBe(false);
+  await expect.poll(() => isRunning(Number(read("pid")))).toBe(false);
   await expect.poll(() => queue.locks.list()).toEqual([]);
 });
 
@@ -60,7 +61,7 @@ test("a command whose locks lapse is killed, and lock fails", async () => {
   await expect.poll(() => read("pid")).toContain("\n");
   await queue.close();
   expect(await holding.ended).toBe(1);
-  expect(isAlive(read("pid"))).toBe(false);
+  expect(isRunning(Number(read("pid")))).toBe(false);
 });
 
 test("lock tells bad usage and a missing command apart", async () => {

@@ -1,10 +1,12 @@
 import { readdirSync } from "node:fs";
 import { expect, test } from "vitest";
+import { isRunning } from "../support/process-table.js";
 import { launch } from "../support/processes.js";
-import { isAlive, jsonLines, OPERATIONS, openShell, parseLines, sh } from "./shell.js";
+import { jsonLines, OPERATIONS, openShell, parseLines, sh } from "./shell.js";
 
 test("run prints each final snapshot, follow-ups too, and leaves no folder behind", async () => {
-  const { begin, cwd } = openShell();
+  const { begin, cwd, env } = openShell();
+  env.TMPDIR = cwd;
   const running = begin("run - --json --levels account --operations", OPERATIONS);
   running.child.stdin.end(
     jsonLines([
@@ -48,17 +50,19 @@ test.for([
   ["SIGINT", 130],
   ["SIGKILL", "SIGKILL"],
 ])("%s stops the commands of a run, with their children", async ([signal, end]) => {
-  const { begin, write, read } = openShell();
+  const { begin, cwd, env, write, read } = openShell();
+  // A run that is killed cannot remove its temporary folder.
+  env.TMPDIR = cwd;
   const stubborn = sh("trap '' TERM; sleep 600 & echo $$ $! > written; wait");
   // By the time that run starts the second step, it has also finished starting the other job.
   const steps = [sh("until [ -s written ]; do sleep 0.05; done"), sh("cp written pids")];
   write("jobs.jsonl", jsonLines([stubborn, { steps }]));
   const running = begin("run jobs.jsonl");
   await expect.poll(() => read("pids")).toContain("\n");
-  const pids = read("pids").trim().split(" ");
-  expect(pids.map(isAlive)).toEqual([true, true]);
+  const pids = read("pids").trim().split(" ").map(Number);
+  expect(pids.map(isRunning)).toEqual([true, true]);
   expect(await running.kill(signal)).toBe(end);
-  await expect.poll(() => pids.map(isAlive)).toEqual([false, false]);
+  await expect.poll(() => pids.map(isRunning)).toEqual([false, false]);
 });
 
 test("a run that is killed halfway ends every job when run again, and repeats none", async () => {

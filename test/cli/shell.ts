@@ -16,15 +16,6 @@ export const sh = (script, more = {}) => ({
   ...more,
 });
 
-/** A killed process that nobody has reaped yet is not alive. */
-export function isAlive(pid) {
-  try {
-    return !/\) Z /.test(readFileSync(`/proc/${Number(pid)}/stat`, "utf8"));
-  } catch {
-    return false;
-  }
-}
-
 export function openShell() {
   const cwd = scratchFolder();
   const outside = Object.entries(process.env).filter(([name]) => !/^(NATS_|NO_COLOR)/.test(name));

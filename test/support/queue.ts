@@ -1,6 +1,7 @@
 /** Real queues for tests, from the built package. All that is made here ends with the test. */
 
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync } from "node:fs";
+import { rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { defineOperation, type InterlockEvent, type StartOptions, start } from "interlock-runtime";
@@ -11,7 +12,8 @@ import { silentLogger } from "./loggers.js";
 
 export function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), "interlock-test-"));
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  // The server of a program that was killed may still be writing there, on its way out.
+  onTestFinished(() => rm(folder, { recursive: true, force: true, maxRetries: 5 }));
   return folder;
 }
 
