@@ -81,6 +81,8 @@ export class Batch {
     const how = status === "error" ? "failed" : "was canceled";
     const place = this.places.get(id);
     say(`${place ? `${place}: ` : ""}${what} ${how}: ${error?.message}`, "red");
+    const thrownAt = /^ +(at .*)/m.exec(error?.stack ?? "")?.[1];
+    if (thrownAt) say(`  ${thrownAt}`);
     const lines = log.slice(-LAST_LINES).flatMap(({ text }) => text.split("\n"));
     for (const line of lines.slice(-LAST_LINES)) say(`  | ${line}`);
   }

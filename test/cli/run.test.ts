@@ -95,3 +95,10 @@ test("the ledger demo comes out right with locks and tags, and wrong without eit
   expect(withoutTags).toMatch(/invoices in order .*WRONG/);
   expect(asTheyAre.match(/ {2}right$/gm)).toHaveLength(7);
 });
+
+test("a handler's bug is shown with the line that threw", async () => {
+  const { run, write } = openShell();
+  write("jobs.jsonl", jsonLines([{ op: "buggy", args: {} }]));
+  const { stdout } = await run("run jobs.jsonl --operations", OPERATIONS);
+  expect(stdout).toMatch(/failed: Cannot read .*\n {2}at .*operations\.mjs:\d+/);
+});

@@ -2,7 +2,7 @@ import Ajv from "ajv";
 import { defineOperation } from "interlock-runtime";
 import { expect, test } from "vitest";
 import { bareClient } from "../support/bare.js";
-import { captures, textOf } from "../support/manual.js";
+import { blocksOf, captures, textOf } from "../support/manual.js";
 import { startNats, startQueue, untilStatus } from "../support/queue.js";
 
 const schema = JSON.parse(textOf("docs/protocol.schema.json"));
@@ -85,4 +85,13 @@ test("the protocol's page names every method", () => {
   const methods = captures(Object.keys(schema.definitions).join("\n"), /^request:(.*)/gm);
   const page = textOf("docs/protocol.md").replaceAll("worker.<id>.", "worker.");
   expect(methods.filter((method) => !page.includes(`\`${method}\``))).toEqual([]);
+});
+
+test("the messages that the protocol's page shows fit the schemas", () => {
+  const [replies, ...messages] = blocksOf("docs/protocol.md", "json");
+  const [accepted, refused] = replies.trim().split("\n").map(JSON.parse);
+  const shown = [accepted.result, refused.result, ...messages.map(JSON.parse)];
+  const kinds = ["result:submit", "Refusal", "StoredEvent", "request:worker.heartbeat", "Orders"];
+  expect(kinds.filter((kind) => schema.definitions[kind])).toHaveLength(shown.length);
+  expect(kinds.flatMap((kind, index) => complaints(kind, shown[index]))).toEqual([]);
 });

@@ -6,3 +6,5 @@ export const chain = defineOperation({
   name: "chain",
   run: ({ next }) => withFollowUps(null, [next]),
 });
+
+export const buggy = defineOperation({ name: "buggy", run: (args) => args.missing.field });
