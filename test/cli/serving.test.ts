@@ -13,7 +13,7 @@ test("serve, worker and submit find each other, also after a standby takes over"
   );
   const standby = begin("serve");
   await standby.untilOutput("is a standby");
-  await worker.untilOutput("with 2 slots for: chain, double, sleep\n");
+  await worker.untilOutput("with 2 slots for: buggy, chain, double, sleep\n");
   write("jobs.jsonl", jsonLines([{ op: "double", args: { n: 21 }, locks: { account: ["a"] } }]));
 
   await active.kill();
