@@ -1,6 +1,7 @@
 /** `npm run bench -- [SUITE...] [--rounds N] [--only PATTERN]`. docs/performance.md has the method. */
 
 import { Argument, program } from "commander";
+import { count } from "../support/options.mjs";
 import { machine } from "./figures.mjs";
 
 const SUITES = {
@@ -13,7 +14,7 @@ const SUITES = {
 program
   .name("npm run bench --")
   .addArgument(new Argument("[suite...]", "default: all").choices(Object.keys(SUITES)))
-  .option("--rounds <count>", "how often each measurement is made", Number, 3)
+  .option("--rounds <count>", "how often each measurement is made", count, 3)
   .option("--only <pattern>", "the measurements whose names match", (text) => RegExp(text), /./)
   .action(async (suites, options) => {
     console.log(machine());

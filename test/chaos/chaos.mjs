@@ -2,16 +2,12 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { Command, InvalidArgumentError, Option } from "commander";
+import { Command, Option } from "commander";
 import { SABOTAGES } from "../simulator/sabotage.mjs";
+import { count } from "../support/options.mjs";
 import { now } from "./child.mjs";
 import { FULL, runChaos, SHORT } from "./run.mjs";
 import { summarize } from "./summary.mjs";
-
-function count(text) {
-  if (/^[1-9]\d*$/.test(text)) return Number(text);
-  throw new InvalidArgumentError("Expected a whole number above 0.");
-}
 
 const { short, keep, ...given } = new Command("npm run chaos --")
   .option("--seed <n>", "decides the jobs and the schedule of faults", count, 1)

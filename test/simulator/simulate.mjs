@@ -1,24 +1,25 @@
-/**
- * npm run simulate -- [--seeds N] [--from SEED] [--without SAFEGUARD]   runs seeds until one fails
- * npm run simulate -- --seed SEED                                        replays one, and prints its journal
- */
+/** `npm run simulate`: runs seeds until one fails, or replays one. See --help. */
 
 import { register } from "node:module";
-import { parseArgs } from "node:util";
+import { Command, Option } from "commander";
+import { count } from "../support/options.mjs";
 import { SABOTAGES } from "./sabotage.mjs";
 
-const text = { type: "string" };
-const { values } = parseArgs({ options: { seeds: text, from: text, seed: text, without: text } });
-const first = Number(values.seed ?? values.from ?? 1);
-const count = values.seed ? 1 : Number(values.seeds ?? 10_000);
+const options = new Command("npm run simulate --")
+  .option("--seeds <n>", "how many seeds to run", count, 10_000)
+  .option("--from <seed>", "the first of them", count, 1)
+  .option("--seed <seed>", "replays this one alone, and prints its journal", count)
+  .addOption(
+    new Option("--without <safeguard>", "takes a safeguard out").choices(Object.keys(SABOTAGES)),
+  )
+  .parse()
+  .opts();
+const first = options.seed ?? options.from;
+const seeds = options.seed ? 1 : options.seeds;
 
-if (values.without) {
-  if (!(values.without in SABOTAGES))
-    throw new Error(`--without takes one of: ${Object.keys(SABOTAGES).join(", ")}`);
-  register("./sabotage.mjs", import.meta.url, { data: values.without });
-}
+if (options.without) register("./sabotage.mjs", import.meta.url, { data: options.without });
 // Stack traces are most of the cost of an abort, and only a replay needs them.
-if (!values.seed) Error.stackTraceLimit = 0;
+if (!options.seed) Error.stackTraceLimit = 0;
 
 const { Scenario } = await import("./scenario.mjs");
 const tally = { jobs: 0, takeovers: 0, "lost workers": 0, checkpoints: 0 };
@@ -30,11 +31,11 @@ const COUNTED = {
 let scenario;
 process.on("unhandledRejection", (error) => scenario.fail(error));
 
-for (let seed = first; seed < first + count; seed++) {
+for (let seed = first; seed < first + seeds; seed++) {
   scenario = new Scenario(seed);
   const { violations, events } = await scenario.run();
   for (const event of events) {
-    if (values.seed) console.log(JSON.stringify(event));
+    if (options.seed) console.log(JSON.stringify(event));
     const counted = event.spec ? "jobs" : COUNTED[event.type];
     if (counted) tally[counted]++;
   }
@@ -48,7 +49,7 @@ for (let seed = first; seed < first + count; seed++) {
 }
 if (!process.exitCode) {
   console.log(
-    `${count} seeds passed: ${Object.entries(tally)
+    `${seeds} seeds passed: ${Object.entries(tally)
       .map(([what, number]) => `${number} ${what}`)
       .join(", ")}`,
   );

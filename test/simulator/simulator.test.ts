@@ -14,6 +14,15 @@ test("every promise holds, and all work ends, on 300 seeds that really have faul
   expect(status).toBe(0);
 });
 
+test.each(["100,000", "0"])(
+  "--seeds %s is refused, and does not pass by running none",
+  async (seeds) => {
+    const { status, output } = await simulate("--seeds", seeds);
+    expect(output).toContain("Expected a whole number above 0.");
+    expect(status).toBe(1);
+  },
+);
+
 test.each([
   ["journal-condition", /P[1-7]: |does not follow from event/],
   ["save-before-tell", /P[1-7]: /],
