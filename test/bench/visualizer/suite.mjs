@@ -16,13 +16,16 @@ const STEPS_MS = { "steps of 15 ms": 15, "empty steps": 0 };
 /** Each view, with something that shows once its answer is drawn. */
 const VIEWS = {
   Jobs: "tbody",
-  Locks: "details",
+  Locks: '.card[aria-label="account"]',
   Timeline: ".lane",
   Machines: ".count",
   Queue: ".root",
 };
 const MS_PER_VIEW = 1_000;
 const MEASURED_MS = MS_PER_VIEW * Object.keys(VIEWS).length;
+
+/** A view that takes longer will not come, and the run fails. */
+const PATIENCE_MS = 20_000;
 
 export async function run({ rounds }) {
   const browser = await launchChromium();
@@ -74,15 +77,20 @@ async function withPage(browser, dataDir, use) {
 /** Goes through the views. The page times itself, since this process is busy being the worker. */
 async function tour(page, times) {
   for (const view of Object.entries(VIEWS)) {
-    const [ms] = await Promise.all([page.evaluate(timeClick, view), sleep(MS_PER_VIEW)]);
+    const [ms] = await Promise.all([
+      page.evaluate(timeClick, [...view, PATIENCE_MS]),
+      sleep(MS_PER_VIEW),
+    ]);
     times.push(ms);
   }
 }
 
-async function timeClick([name, selector]) {
+async function timeClick([name, selector, patienceMs]) {
   const began = performance.now();
   [...document.querySelectorAll("header nav a")].find((link) => link.text === name).click();
-  do await new Promise((resolve) => setTimeout(resolve, 10));
-  while (!document.querySelector(selector));
+  do {
+    if (performance.now() - began > patienceMs) throw new Error(`${name} shows no ${selector}`);
+    await new Promise((resolve) => setTimeout(resolve, 10));
+  } while (!document.querySelector(selector));
   return performance.now() - began;
 }
