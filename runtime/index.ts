@@ -41,7 +41,14 @@ export {
   type StepSpec,
   type TraceContext,
 } from "../machines/schemas/job.js";
-export type { Level, LevelLocks, Locks, Names } from "../machines/schemas/locks.js";
+export type {
+  Level,
+  LevelLocks,
+  ListedLocks,
+  ListedNames,
+  Locks,
+  Names,
+} from "../machines/schemas/locks.js";
 export type { Schedule, ScheduleSpec } from "../machines/schemas/schedule.js";
 export type { LockValue } from "../machines/schemas/values.js";
 export type { LaterJob } from "../machines/schemas/worker.js";

@@ -1,9 +1,9 @@
-import { InterlockError } from "../../machines/errors.js";
 import type { Answers } from "../../machines/schemas/answers.js";
+import { listedLocks, listedNames } from "../../machines/schemas/locks.js";
 import type { Method, RequestOf } from "../../machines/schemas/requests.js";
 import { logAfter, snapshotOf } from "../../machines/state/job-snapshot.js";
 import type { Recalled } from "../jobs/jobs.js";
-import { levelIndex, listLocks, lockSnapshot } from "../locks/views.js";
+import { listLocks, lockSnapshot, registeredNames } from "../locks/views.js";
 import type { Parts } from "../parts.js";
 import { dumpQueue, listJobs, queueStatus } from "./listings.js";
 import type { Polls } from "./polls.js";
@@ -100,30 +100,21 @@ export function apiMethods(parts: Parts, polls: Polls): Methods {
     "worker.stop": ({ worker, requestId }) =>
       once(requestId, () => ({ state: workers.stop(worker) })),
 
-    "lock.list": ({ level }) => listLocks(level, parts),
+    "lock.list": (query) => listLocks(query, parts),
     "lock.snapshot": ({ level, name }) => lockSnapshot(level, name, parts),
-    "lock.registered": ({ level }) => {
-      levelIndex(level, parts);
-      const names = parts.locks.registry(level);
-      if (!names)
-        throw new InterlockError(
-          "invalid-request",
-          `level "${level}" is open to any name, and keeps no register`,
-        );
-      return [...names].sort();
-    },
+    "lock.registered": ({ level }) => [...registeredNames(level, parts)].sort(),
 
     "value.list": ({ cursor }) => parts.values.list(cursor),
 
     "holder.acquire": (request, { replyTo }) =>
-      later(holders.ask({ ...request, purpose: "hold" }, replyTo)),
-    "holder.add": ({ level, names, hold, ...request }, { replyTo }) =>
       later(
-        holders.ask(
-          { ...request, locks: { [level]: names }, purpose: hold ? "add-and-hold" : "add" },
-          replyTo,
-        ),
+        holders.ask({ ...request, locks: listedLocks(request.locks), purpose: "hold" }, replyTo),
       ),
+    "holder.add": ({ level, names, hold, ...request }, { replyTo }) => {
+      const locks = { [level]: listedNames(names) };
+      const purpose = hold ? "add-and-hold" : "add";
+      return later(holders.ask({ ...request, locks, purpose, shares: hold === "shared" }, replyTo));
+    },
     "holder.remove": ({ level, names, ...request }, { replyTo }) =>
       later(holders.ask({ ...request, locks: { [level]: names }, purpose: "remove" }, replyTo)),
     "holder.release": (request) => nothing(holders.release(request)),

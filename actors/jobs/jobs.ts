@@ -4,7 +4,13 @@ import { FOR_DELAY, FOR_DEPENDENCY } from "../../machines/scheduling/waits.js";
 import type { RequestOf } from "../../machines/schemas/requests.js";
 import type { Change } from "../../machines/state/events.js";
 import { IdTable } from "../../machines/state/id-table.js";
-import { type Failure, isAtLastStep, type JobRecord } from "../../machines/state/job-record.js";
+import {
+  type Failure,
+  isAtLastStep,
+  isRetrying,
+  type JobRecord,
+  priorityOf,
+} from "../../machines/state/job-record.js";
 import { noteTurn } from "../../machines/state/records.js";
 import { clip } from "../../machines/wording.js";
 import type { Parts } from "../parts.js";
@@ -40,6 +46,7 @@ export class Jobs {
 
   /** Takes up the jobs that an earlier supervisor left. Those with a turn come first, to keep their tags. */
   restore(): void {
+    const { scheduler, dependencies } = this.parts;
     const underway: Ticket[] = [];
     const others: Ticket[] = [];
     const tagsFreed = new Map(this.parts.records.archivedTurns);
@@ -52,13 +59,21 @@ export class Jobs {
       (hasTurn ? underway : others).push(this.issueTicket(job));
     }
     underway.sort((a, b) => a.job.changed - b.job.changed);
-    for (const ticket of underway) this.parts.scheduler.restore(ticket);
+    for (const ticket of underway) scheduler.restore(ticket);
+    for (const ticket of underway) {
+      if (isRetrying(ticket.job)) others.push(ticket);
+      else if (!ticket.job.attempt) scheduler.restoreWait(ticket);
+    }
     // A tag's place in the rotation dates from the end of its last turn.
     for (const ticket of others)
       ticket.order = Math.max(ticket.job.changed, tagsFreed.get(ticket.tag ?? null) ?? 0);
     for (const ticket of others.sort((a, b) => a.order - b.order)) {
-      this.parts.dependencies.register(ticket);
-      this.lineUp(ticket);
+      if (ticket.turn) {
+        scheduler.restoreWait(ticket);
+      } else {
+        dependencies.register(ticket);
+        this.lineUp(ticket);
+      }
     }
   }
 
@@ -176,7 +191,7 @@ export class Jobs {
       priority,
     });
     this.parts.scheduler.reprioritize(ticket);
-    return ticket.priority;
+    return priorityOf(job);
   }
 
   private unfinished(job: JobRecord): Ticket {

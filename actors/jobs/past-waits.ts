@@ -14,8 +14,7 @@ import type { Ticket } from "./ticket.js";
  * Dependencies and delays follow from the records. The rest goes to what holds the job now.
  */
 export function creditPastWaits(parts: Parts): void {
-  const { records, decisions, jobs } = parts;
-  const offered = new Set([...records.workers.values()].flatMap(({ offer }) => offer.operations));
+  const { decisions, jobs } = parts;
   for (const ticket of jobs.tickets.values()) {
     const { job } = ticket;
     if (job.attempt) continue;
@@ -27,7 +26,7 @@ export function creditPastWaits(parts: Parts): void {
     };
     creditUntil("dependency", dependenciesEndAt(job, parts));
     creditUntil("delay", job.notBefore ?? 0);
-    if (from < decisions.now) creditUntil(presentCause(ticket, offered, parts), decisions.now);
+    if (from < decisions.now) creditUntil(presentCause(ticket, parts), decisions.now);
   }
 }
 
@@ -41,12 +40,12 @@ function dependenciesEndAt({ spec }: JobRecord, { records }: Parts): number {
   return last;
 }
 
-function presentCause(ticket: Ticket, offered: ReadonlySet<string>, parts: Parts): WaitCause {
+function presentCause(ticket: Ticket, parts: Parts): WaitCause {
   const { job, lane } = ticket;
+  if (ticket.stage === "locking") return "lock";
   // Of the jobs in line, only those behind another of their tag stand in no lane.
   if (!lane) return "tag";
-  if (!offered.has(operationOf(job))) return "worker";
-  if (job.status === "waiting") return "lock";
+  if (!parts.pool.offers(operationOf(job))) return "worker";
   const isFiltered =
     !keepsLocks(job) && parts.filters.gatesFor(job).some((gate) => gate.closedFor());
   return isFiltered ? "filter" : "slot";

@@ -1,11 +1,12 @@
 import { Owner } from "../../machines/locking/lock.js";
-import { type Gate, GatedQueue } from "../../machines/scheduling/gated-queue.js";
-import { Turns } from "../../machines/scheduling/turns.js";
-import { FOR_DELAY, FOR_LOCK } from "../../machines/scheduling/waits.js";
-import { operationOf, priorityOf } from "../../machines/state/job-record.js";
-import { keepsLocks } from "../locks/locks.js";
+import type { News } from "../../machines/locking/lock-table.js";
+import type { Gate } from "../../machines/scheduling/gated-queue.js";
+import { type Comeback, Turns } from "../../machines/scheduling/turns.js";
+import { FOR_DELAY } from "../../machines/scheduling/waits.js";
+import { isRetrying, operationOf, priorityOf } from "../../machines/state/job-record.js";
+import { keepsLocks, type Who } from "../locks/locks.js";
 import type { Parts } from "../parts.js";
-import { Ticket, type Turn } from "./ticket.js";
+import { Ticket, type Turn, turnOf } from "./ticket.js";
 
 /** How many jobs one pass moves on, so that it never holds up the loop for long. */
 const MOVES_PER_PASS = 2_000;
@@ -15,24 +16,15 @@ export class Scheduler {
   readonly turns: Turns<Ticket>;
   /** Jobs that have had their turn. */
   readonly underway = new Set<Ticket>();
-  private readonly resuming: GatedQueue<Ticket>;
-  private readonly ready: GatedQueue<Ticket>;
-  private readonly queues: GatedQueue<Ticket>[];
   /** Jobs whose status may not match their stage. Most move on before anyone could see it. */
   private readonly unsettled = new Set<Ticket>();
   private arrivals = 0;
 
   constructor(private readonly parts: Parts) {
-    const now = (): number => parts.decisions.now;
-    const slotGate = (ticket: Ticket): readonly Gate[] => parts.pool.gatesFor(ticket.job);
-    const allGates = (ticket: Ticket): readonly Gate[] => {
-      const filtered = keepsLocks(ticket.job) ? [] : parts.filters.gatesFor(ticket.job);
-      return filtered.length === 0 ? slotGate(ticket) : [...filtered, ...slotGate(ticket)];
-    };
-    this.turns = new Turns(allGates, now);
-    this.resuming = new GatedQueue(allGates, now);
-    this.ready = new GatedQueue(slotGate, now);
-    this.queues = [...this.turns.queues, this.resuming, this.ready];
+    this.turns = new Turns(
+      (ticket) => this.gatesOf(ticket),
+      () => parts.decisions.now,
+    );
   }
 
   /** A rank after all that were given out before. */
@@ -53,18 +45,39 @@ export class Scheduler {
     this.beginTurn(ticket);
     locks.restoreJob(ticket);
     if (ticket.job.attempt) attempts.restore(ticket);
-    else this.queueNextAttempt(ticket);
     if (ticket.job.attempt || keepsLocks(ticket.job)) filters.retakePlaces(ticket);
+  }
+
+  /** Has a restored job without an attempt wait as it did. All that is held must be restored first. */
+  restoreWait(ticket: Ticket): void {
+    const { job } = ticket;
+    const gates = this.gatesOf(ticket);
+    const isHeldBack = gates.some((gate) => (gate.closedFor() ?? "slot") !== "slot");
+    if (job.status !== "waiting" || isHeldBack) {
+      this.resume(ticket);
+      return;
+    }
+    if (isRetrying(job)) this.turns.sendToBack(ticket);
+    this.seekLocks(ticket, gates, false);
   }
 
   /** Sends a job that has its turn, and no attempt, back to wait for its next one. */
   resume(ticket: Ticket): void {
+    const { job, stage } = ticket;
     this.stepOut(ticket);
     this.parts.locks.keepJobLocks(ticket);
-    if (!keepsLocks(ticket.job)) this.parts.filters.leavePlaces(ticket);
-    ticket.priority = priorityOf(ticket.job);
-    this.queueNextAttempt(ticket);
+    if (!keepsLocks(job)) this.parts.filters.leavePlaces(ticket);
+    if (isRetrying(job) && stage !== "locking" && stage !== "ready") {
+      this.turns.sendToBack(ticket);
+      turnOf(ticket).arrival = this.nextArrival();
+    }
+    this.queueNextAttempt(ticket, stage === "worker");
     this.unsettled.add(ticket);
+  }
+
+  /** Has an attempt that gave its slot back wait for one again. */
+  awaitReseating(ticket: Ticket): void {
+    this.rejoin(ticket, "waited");
   }
 
   /** Lets go of everything that an ended job had. */
@@ -81,26 +94,21 @@ export class Scheduler {
   }
 
   reprioritize(ticket: Ticket): void {
-    const { stage, turn } = ticket;
-    const queue = stage === "resuming" ? this.resuming : stage === "ready" ? this.ready : undefined;
-    if (stage === "line") this.turns.remove(ticket);
-    queue?.remove(ticket);
-    ticket.priority = priorityOf(ticket.job);
-    if (stage === "line") this.turns.add(ticket);
-    queue?.add(ticket);
-    if (turn) this.parts.locks.table.reprioritize(turn.owner, ticket.priority);
+    const { turn, job } = ticket;
+    if (turn) this.parts.locks.table.reprioritize(turn.owner, priorityOf(job));
+    this.turns.setPriority(ticket, this.urgencyOf(ticket));
   }
 
   reopen(gate: string): void {
-    for (const queue of this.queues) queue.reopen(gate);
+    for (const queue of this.turns.queues) queue.reopen(gate);
   }
 
   /** Has every job look at the filters anew. */
   reroute(): void {
-    for (const queue of [...this.turns.queues, this.resuming]) queue.reroute();
+    for (const queue of this.turns.queues) queue.reroute();
   }
 
-  /** Makes jobs that wait for or hold their next step's locks give them up and ask again. */
+  /** Makes jobs that wait for their next step's locks give up their place and ask again. */
   sendBack(isAffected: (ticket: Ticket) => boolean): void {
     for (const ticket of this.underway) {
       if ((ticket.stage === "locking" || ticket.stage === "ready") && isAffected(ticket))
@@ -113,7 +121,7 @@ export class Scheduler {
     let moves = 0;
     while (moves < MOVES_PER_PASS && this.moveOne()) moves++;
     for (const ticket of this.unsettled) this.settle(ticket);
-    return moves === MOVES_PER_PASS || this.turns.undecided || this.resuming.undecided;
+    return moves === MOVES_PER_PASS || this.turns.undecided;
   }
 
   /** Brings a job's status in line with its stage. */
@@ -127,67 +135,89 @@ export class Scheduler {
     else this.parts.jobs.signal(ticket, "requeue", { type: "job.queued", job: job.id });
   }
 
-  /** Those who hold locks go first, since others may be waiting for those locks. */
   private moveOne(): boolean {
-    const { locks, holders, pool, attempts, filters } = this.parts;
-    const granted = locks.table.nextGranted()?.who;
-    if (granted) {
-      if (granted instanceof Ticket && granted.stage === "locking") this.awaitSlot(granted);
-      else holders.granted(granted);
+    const { locks, pool, filters } = this.parts;
+    const news = locks.table.next();
+    if (news) {
+      this.hear(news);
       return true;
     }
-    if (pool.reseatOne()) return true;
     if (filters.isRebinding) return false;
     pool.reopenGates();
-    const ready = this.ready.peek();
-    if (ready) {
-      this.stepOut(ready);
-      attempts.begin(ready);
-      return true;
-    }
-    const resuming = this.resuming.peek();
-    const fresh = this.turns.peek();
-    if (this.resuming.undecided || this.turns.undecided) return false;
-    const next =
-      resuming && !(fresh && fresh.priority < resuming.priority && !keepsLocks(resuming.job))
-        ? resuming
-        : fresh;
-    if (next) this.seekLocks(next);
+    const next = this.turns.peek();
+    if (next) this.offerSlot(next);
     return next !== undefined;
   }
 
-  private seekLocks(ticket: Ticket): void {
-    const { filters, locks, attempts, jobs, decisions } = this.parts;
+  private hear({ outcome, owner: { who } }: News<Who>): void {
+    if (outcome === "granted") this.parts.holders.granted(who);
+    if (!(who instanceof Ticket)) return;
+    if (outcome === "pressed" && who.lane) this.turns.setPriority(who, this.urgencyOf(who));
+    if (outcome !== "called") return;
+    who.stage = "ready";
+    this.rejoin(who, "waited");
+  }
+
+  private offerSlot(ticket: Ticket): void {
+    const { locks, pool } = this.parts;
     const gates = ticket.lane?.gates ?? [];
-    if (ticket.turn) {
-      this.resuming.remove(ticket);
+    this.turns.take(ticket);
+    const { owner, seat } = ticket.turn ?? this.beginTurn(ticket);
+    if (seat) {
+      this.turns.slotUsed();
+      pool.reseat(seat);
+    } else if (ticket.stage !== "ready") {
+      this.seekLocks(ticket, gates, true);
+    } else if (locks.table.accept(owner)) {
+      this.start(ticket);
     } else {
-      this.turns.take(ticket);
-      this.beginTurn(ticket);
+      ticket.stage = "locking";
     }
+  }
+
+  private seekLocks(ticket: Ticket, gates: readonly Gate[], hasSlot: boolean): void {
+    const { filters, locks, jobs } = this.parts;
+    const { job, tag } = ticket;
     ticket.stage = "locking";
-    if (!keepsLocks(ticket.job)) filters.takePlaces(ticket, gates);
-    const outcome = locks.requestForStep(ticket);
-    if (outcome === "granted") {
-      attempts.begin(ticket);
-    } else if (outcome === "blocked") {
-      ticket.follow(FOR_LOCK, decisions.now);
-      this.unsettled.add(ticket);
-    } else {
-      jobs.endWith(ticket, "fail", { kind: "locks", message: outcome.message });
-    }
+    if (!keepsLocks(job)) filters.takePlaces(ticket, gates);
+    const line = tag !== undefined ? "tagged " : isRetrying(job) ? "retry " : "";
+    const lane = line + gates.at(-1)?.name;
+    const outcome = locks.requestForStep(ticket, { lane, waiter: ticket, isMet: hasSlot });
+    if (outcome === "granted") this.start(ticket);
+    else if (outcome === "blocked") this.unsettled.add(ticket);
+    else jobs.endWith(ticket, "fail", { kind: "locks", message: outcome.message });
   }
 
-  private awaitSlot(ticket: Ticket): void {
-    if (!this.parts.pool.offers(operationOf(ticket.job))) {
-      this.resume(ticket);
-      return;
-    }
-    ticket.stage = "ready";
-    this.ready.add(ticket);
+  private start(ticket: Ticket): void {
+    this.turns.slotUsed();
+    this.parts.attempts.begin(ticket);
   }
 
-  private beginTurn(ticket: Ticket): void {
+  private rejoin(ticket: Ticket, comeback: Comeback): void {
+    const { owner, arrival } = turnOf(ticket);
+    owner.priority = priorityOf(ticket.job);
+    ticket.priority = this.urgencyOf(ticket);
+    this.turns.rejoin(ticket, isRetrying(ticket.job) ? "retry" : comeback, arrival);
+  }
+
+  /**
+   * A job that holds locks and lacks a slot is as urgent as those who wait for the locks. A retry is
+   * not: it may be waiting for the very jobs that it would then keep from the slots.
+   */
+  private urgencyOf({ job, turn }: Ticket): number {
+    if (!turn || isRetrying(job)) return priorityOf(job);
+    return Math.min(priorityOf(job), this.parts.locks.table.urgencyOf(turn.owner));
+  }
+
+  /** What a job must pass to get a slot. The gate of the slot itself comes last. */
+  private gatesOf({ job, stage, turn }: Ticket): readonly Gate[] {
+    const { pool, filters } = this.parts;
+    if (turn?.seat) return pool.gatesBackTo(turn.seat.member);
+    const filtered = stage === "ready" || keepsLocks(job) ? [] : filters.gatesFor(job);
+    return filtered.length === 0 ? pool.gatesFor(job) : [...filtered, ...pool.gatesFor(job)];
+  }
+
+  private beginTurn(ticket: Ticket): Turn {
     const turn: Turn = {
       owner: new Owner(ticket),
       arrival: this.nextArrival(),
@@ -196,16 +226,17 @@ export class Scheduler {
       holder: undefined,
     };
     ticket.turn = turn;
-    ticket.order = turn.arrival;
     this.underway.add(ticket);
+    return turn;
   }
 
-  private queueNextAttempt(ticket: Ticket): void {
+  private queueNextAttempt(ticket: Ticket, hasLeftSlot: boolean): void {
     const { decisions, deadlines } = this.parts;
     const { notBefore = 0 } = ticket.job;
     const queue = (): void => {
       ticket.stage = "resuming";
-      this.resuming.add(ticket);
+      const goesOn = hasLeftSlot && !this.gatesOf(ticket).some((gate) => gate.closedFor());
+      this.rejoin(ticket, goesOn ? "goes on" : "waited");
     };
     if (notBefore <= decisions.now) {
       queue();
@@ -220,10 +251,8 @@ export class Scheduler {
   private stepOut(ticket: Ticket): void {
     this.parts.deadlines.cancel(ticket.deadline);
     ticket.deadline = undefined;
-    if (ticket.stage === "line") this.turns.remove(ticket);
-    else if (ticket.stage === "resuming") this.resuming.remove(ticket);
-    else if (ticket.stage === "ready") this.ready.remove(ticket);
-    else if (ticket.stage === "worker") this.parts.attempts.vacate(ticket);
+    this.turns.remove(ticket);
+    if (ticket.stage === "worker") this.parts.attempts.vacate(ticket);
     ticket.stage = "outside";
   }
 }

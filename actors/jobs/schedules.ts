@@ -2,7 +2,7 @@ import { Cron } from "croner";
 import { InterlockError, messageOf, type Problem } from "../../machines/errors.js";
 import { MAX_SCHEDULES } from "../../machines/limits.js";
 import { refuse, under } from "../../machines/problems.js";
-import { checkJob, type JobSpec } from "../../machines/schemas/job.js";
+import { checkJob, type JobSpec, withListedLocks } from "../../machines/schemas/job.js";
 import type { Schedule, ScheduleSpec } from "../../machines/schemas/schedule.js";
 import { trailOf } from "../../machines/state/job-record.js";
 import type { Deadline } from "../deadlines.js";
@@ -38,6 +38,7 @@ export class Schedules {
     }
     const schedule = {
       ...spec,
+      job: withListedLocks(spec.job),
       nextAt: nextRun(spec, decisions.now),
       lastJob: records.schedules.get(spec.name)?.lastJob,
     };

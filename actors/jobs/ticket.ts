@@ -18,15 +18,15 @@ export type Stage =
   /** Its next step or attempt waits for the filters and a free slot. */
   | "resuming"
   | "locking"
-  /** It holds its locks, and waits for a slot. */
+  /** Its locks are free and reserved for it, and it waits for a slot. */
   | "ready"
   | "worker";
 
 /** What a job has from its turn to its end. */
 export interface Turn {
   readonly owner: Owner<Ticket | Holder>;
-  /** Its rank among jobs of equal priority, in every line that it stands in from now on. */
-  readonly arrival: number;
+  /** Its rank among jobs of equal priority, in every line that it stands in. A retry gets a new one. */
+  arrival: number;
   /** The rate limits under which it has places. */
   places: readonly FilterGate[];
   seat: Seat | undefined;

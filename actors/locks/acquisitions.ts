@@ -5,6 +5,7 @@ import { FOR_LOCK } from "../../machines/scheduling/waits.js";
 import type { Granted, Reply } from "../../machines/schemas/answers.js";
 import { checkLockRequest } from "../../machines/schemas/job.js";
 import type { Locks } from "../../machines/schemas/locks.js";
+import { priorityOf } from "../../machines/state/job-record.js";
 import { clip, describeDuration } from "../../machines/wording.js";
 import type { Parts } from "../parts.js";
 import { checkSize, type Grants, STEP_GRANT } from "./grants.js";
@@ -99,10 +100,9 @@ export class Acquisitions {
       return;
     }
     if (ask.purpose === "hold" || ask.purpose === "add-and-hold") {
-      grants = [
-        ...grants,
-        { id: ask.requestId, locks: got, at: decisions.now, token: fencingToken },
-      ];
+      const locks = ask.shares ? narrowed(got, undefined, "shared", () => undefined) : got;
+      const grant = { id: ask.requestId, locks, at: decisions.now, token: fencingToken };
+      grants = [...grants, ask.exclusive ? { ...grant, exclusive: true } : grant];
     } else if (ask.purpose === "remove") {
       const without = grants.map((grant) => ({ ...grant, locks: dropNames(grant.locks, names) }));
       if (this.grants.keepsJobLocks(holder, without)) grants = without;
@@ -145,8 +145,9 @@ export class Acquisitions {
       ask.locks = toLocks(set);
     }
     if (refusal) return refusal;
-    const claims = locks.claims(set);
-    const terms = { priority: ask.priority ?? holder.ticket?.priority ?? 0, order: arrival };
+    const claims = locks.claims(set, ask.exclusive);
+    const priority = ask.priority ?? (holder.ticket ? priorityOf(holder.ticket.job) : 0);
+    const terms = { priority, order: arrival };
     if (!isChoice(ask)) return locks.request(holder.owner, claims, terms);
     const choice = { claims: claims.filter(({ name }) => name !== undefined), atLeast, atMost };
     return locks.request(

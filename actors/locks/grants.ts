@@ -50,11 +50,14 @@ export class Grants {
   enforce(holder: Holder, since?: number): void {
     const { locks } = this.parts;
     const grants = this.of(holder);
-    const claims =
-      grants.length > 0
-        ? locks.claims(union(grants), holder.ticket && runsAlone(holder.ticket.job))
-        : [];
+    const claims = grants.length > 0 ? locks.claims(union(grants), this.isAlone(holder)) : [];
     locks.table.keepOnly(holder.owner, claims, since);
+  }
+
+  /** Whether it has the global lock exclusively. A step has it only if it began with it. */
+  isAlone(holder: Holder): boolean {
+    const { ticket } = holder;
+    return ticket ? runsAlone(ticket.job) : this.of(holder).some(({ exclusive }) => exclusive);
   }
 
   /** The holder's grants with some locks freed or made shared. Throws if that is not allowed. */

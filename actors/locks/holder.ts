@@ -10,6 +10,8 @@ import type { Who } from "./locks.js";
 /** A request for locks, and what to do once they are held. Adding and removing take them too. */
 export interface Ask extends Omit<RequestOf<"holder.acquire">, "locks"> {
   readonly purpose: "hold" | "add" | "add-and-hold" | "remove";
+  /** The locks that it adds are held shared from then on. */
+  readonly shares?: boolean;
   locks: Locks;
 }
 

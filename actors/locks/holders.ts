@@ -3,7 +3,7 @@ import { lockSet } from "../../machines/locking/lock-set.js";
 import type { HeldLocks, Reply } from "../../machines/schemas/answers.js";
 import type { RequestOf } from "../../machines/schemas/requests.js";
 import type { Renewal } from "../../machines/schemas/worker.js";
-import { locksOfStep, runsAlone } from "../../machines/state/job-record.js";
+import { locksOfStep } from "../../machines/state/job-record.js";
 import type { HolderRecord } from "../../machines/state/records.js";
 import { Ticket } from "../jobs/ticket.js";
 import type { Parts } from "../parts.js";
@@ -94,7 +94,7 @@ export class Holders {
 
   write({ holder: id, values }: RequestOf<"holder.write">): void {
     const holder = this.find(id);
-    const isAlone = holder.ticket && runsAlone(holder.ticket.job);
+    const isAlone = this.grants.isAlone(holder);
     this.parts.values.write(values, isAlone ? "everything" : union(this.grants.of(holder)));
   }
 

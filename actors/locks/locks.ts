@@ -9,10 +9,16 @@ import {
 } from "../../machines/locking/claims.js";
 import type { Lock, Owner } from "../../machines/locking/lock.js";
 import { type LockMode, type LockSet, lockSet } from "../../machines/locking/lock-set.js";
-import { LockTable, type Terms } from "../../machines/locking/lock-table.js";
+import { LockTable } from "../../machines/locking/lock-table.js";
+import type { SlotNeed, Terms } from "../../machines/locking/request.js";
 import { outOfOrder } from "../../machines/schemas/locks.js";
 import type { LockName, OwnerName } from "../../machines/state/events.js";
-import { type JobRecord, locksOfStep, runsAlone } from "../../machines/state/job-record.js";
+import {
+  type JobRecord,
+  locksOfStep,
+  priorityOf,
+  runsAlone,
+} from "../../machines/state/job-record.js";
 import { stepHolderId } from "../../machines/state/records.js";
 import { Ticket, turnOf } from "../jobs/ticket.js";
 import type { Parts } from "../parts.js";
@@ -27,6 +33,9 @@ const EVENT_TYPES = {
   shared: "lock.shared",
   exclusive: "lock.exclusive",
 } as const;
+
+const NOT_OUTERMOST =
+  'cannot take the global lock exclusively while sharing it; ask for "exclusive" in the outermost withLocks, or on the job';
 
 const NO_NAMES: ReadonlySet<string> = new Set();
 const NO_LOCKS = lockSet();
@@ -44,11 +53,13 @@ export class Locks {
       (lock) => `lock.${describeLock(this.nameOf(lock))}`,
       parts.options.inspect,
     );
-    this.table = new LockTable(
-      this.levels.length,
-      () => parts.decisions.now,
-      this.holdChanged.bind(this),
-    );
+    const { decisions, deadlines } = parts;
+    const after = (ms: number, action: () => void): (() => void) => {
+      const deadline = deadlines.at(decisions.now + ms, action);
+      return () => deadlines.cancel(deadline);
+    };
+    const clock = { now: () => decisions.now, after };
+    this.table = new LockTable(this.levels.length, clock, this.holdChanged.bind(this));
   }
 
   /** The names of a registered level; nothing for an open one. */
@@ -83,18 +94,16 @@ export class Locks {
   request(owner: Owner<Who>, claims: readonly Claim[], terms: Terms): RequestOutcome {
     const acquisition = this.table.request(owner, claims, terms);
     if (acquisition.outcome !== "out-of-order") return acquisition.outcome;
-    const [held, asked] = [acquisition.held, acquisition.asked].map(
-      (level) => this.levels[level] ?? "global",
-    );
-    return new InterlockError("lock-order", outOfOrder(held ?? "", asked ?? ""));
+    const [held = "", asked] = [acquisition.held, acquisition.asked].map((at) => this.levels[at]);
+    return new InterlockError("lock-order", asked ? outOfOrder(held, asked) : NOT_OUTERMOST);
   }
 
   /** Asks for all the locks of a job's current step together. */
-  requestForStep(ticket: Ticket): RequestOutcome {
+  requestForStep(ticket: Ticket, slot: SlotNeed): RequestOutcome {
     const { owner, arrival } = turnOf(ticket);
     const requests = locksOfStep(ticket.job);
     const set = requests.length > 0 ? lockSet(...requests) : NO_LOCKS;
-    const terms = { priority: ticket.priority, order: arrival };
+    const terms = { priority: priorityOf(ticket.job), order: arrival, slot };
     return (
       this.findUnregistered(set, owner) ??
       this.request(owner, this.claims(set, runsAlone(ticket.job)), terms)

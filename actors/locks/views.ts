@@ -1,10 +1,11 @@
 /** Locks as people see them. */
 
 import { InterlockError } from "../../machines/errors.js";
-import type { ClaimMode } from "../../machines/locking/claims.js";
+import { type ClaimMode, isOutright } from "../../machines/locking/claims.js";
 import type { Lock, Owner } from "../../machines/locking/lock.js";
 import type { LockSnapshot, LockUser, WhyLink } from "../../machines/schemas/answers.js";
 import { unknownLevel } from "../../machines/schemas/locks.js";
+import type { RequestOf } from "../../machines/schemas/requests.js";
 import type { OwnerName } from "../../machines/state/events.js";
 import { describeDuration } from "../../machines/wording.js";
 import { Ticket } from "../jobs/ticket.js";
@@ -14,18 +15,39 @@ import { describeLock, ownerName, visibleMode, type Who } from "./locks.js";
 /** How many of a lock's holders, and of its waiters, a snapshot lists. */
 const USERS_LISTED = 100;
 
+type Users = Omit<LockSnapshot, "level" | "name" | "all" | "global">;
+
+const UNUSED: Users = { state: "free", holders: [], waiters: [], holderCount: 0, waiterCount: 0 };
+
 export type LockWait = Pick<Extract<WhyLink, { cause: "lock" }>, "lock" | "mode" | "by">;
 
-/** Every lock that is held or waited for. */
-export function listLocks(level: string | undefined, parts: Parts): LockSnapshot[] {
+/** Every lock that is held or waited for; with `free`, also the other names of registered levels. */
+export function listLocks({ level, free }: RequestOf<"lock.list">, parts: Parts): LockSnapshot[] {
+  const { table, levels, registry } = parts.locks;
   const only = level === undefined ? undefined : levelIndex(level, parts);
-  return [...parts.locks.table.allocation.inUse()]
-    .filter(
-      (lock) =>
-        (only === undefined || lock.level === only) && (lock.queue || stateOf(lock) !== "free"),
-    )
-    .sort((a, b) => a.level - b.level || ((a.name ?? "") < (b.name ?? "") ? -1 : 1))
-    .map((lock) => snapshotOf(lock, parts));
+  if (free && level !== undefined) registeredNames(level, parts);
+  const rows = [...table.allocation.inUse()]
+    .filter((lock) => (only === undefined || lock.level === only) && isListed(lock))
+    .map((lock) => ({ index: lock.level, name: lock.name ?? "", row: snapshotOf(lock, parts) }));
+  levels.forEach((level, index) => {
+    if (!free || (only ?? index) !== index) return;
+    const all = table.allocation.find(index, undefined);
+    const users = { ...UNUSED, state: all ? stateOf(all) : "free" };
+    for (const name of registry(level) ?? [])
+      if (!isListed(table.allocation.find(index, name)))
+        rows.push({ index, name, row: { level, name, ...users } });
+  });
+  return rows.sort((a, b) => a.index - b.index || (a.name < b.name ? -1 : 1)).map(({ row }) => row);
+}
+
+export function registeredNames(level: string, parts: Parts): ReadonlySet<string> {
+  levelIndex(level, parts);
+  const names = parts.locks.registry(level);
+  if (names) return names;
+  throw new InterlockError(
+    "invalid-request",
+    `level "${level}" is open to any name, and keeps no register`,
+  );
 }
 
 export function lockSnapshot(level: string, name: string, parts: Parts): LockSnapshot {
@@ -35,18 +57,11 @@ export function lockSnapshot(level: string, name: string, parts: Parts): LockSna
     new Map([[level, { all: undefined, names: new Map([[name, "shared"]]) }]]),
   );
   if (unknown) throw unknown;
+  const lock = locks.table.allocation.find(index, name);
   // A lock that nobody holds by name may be held through "all".
   const all = locks.table.allocation.find(index, undefined);
-  const lock =
-    locks.table.allocation.find(index, name) ?? (all && stateOf(all) !== "free" ? all : undefined);
-  const unused = {
-    state: "free" as const,
-    holders: [],
-    waiters: [],
-    holderCount: 0,
-    waiterCount: 0,
-  };
-  return { level, name, ...(lock ? usersOf(lock, parts) : unused) };
+  if (isListed(lock)) return { level, name, ...usersOf(lock, parts) };
+  return { level, name, ...(all && stateOf(all) !== "free" ? usersOf(all, parts) : UNUSED) };
 }
 
 export function levelIndex(level: string, { locks }: Parts): number {
@@ -63,8 +78,8 @@ export function lockWaitOf(
   const obstacle = parts.locks.table.obstacleOf(owner);
   if (!obstacle) return undefined;
   const { hold, ahead, mode } = obstacle;
-  const other = hold ?? ahead;
-  const theirMode = hold?.mode ?? ahead?.queuedFor?.mode ?? "exclusive";
+  const other = hold ?? ahead?.request;
+  const theirMode = hold?.mode ?? ahead?.line.mode ?? "exclusive";
   const by = other && {
     ...userOf(other.owner.who, theirMode, other.since, parts),
     holds: hold !== undefined,
@@ -74,14 +89,15 @@ export function lockWaitOf(
 
 /** `account/b (exclusive), held for 42 s by job 77` */
 export function describeLockWait({ lock, mode, by }: LockWait): string {
-  const isIntention = mode.startsWith("intend-");
-  const wanted =
-    isIntention && "level" in lock
-      ? `locks at level ${lock.level}, all of which are`
-      : `${describeLock(lock)} (${mode}),`;
+  const wantsNames = !isOutright(mode) && "level" in lock;
+  const wanted = wantsNames
+    ? `locks at level ${lock.level}, all of them`
+    : `${describeLock(lock)} (${mode}),`;
   if (!by) return `${wanted} about to be granted`;
-  const how = by.holds ? "held" : "wanted first, and waited for";
-  return `${wanted} ${how} for ${describeDuration(by.forMs)} by ${describeOwner(by)}`;
+  const time = describeDuration(by.forMs);
+  if (!by.holds) return `${wanted} asked for first, ${time} ago, by ${describeOwner(by)}`;
+  const part = isOutright(by.mode) ? "" : " some of them";
+  return `${wanted}${part} held for ${time} by ${describeOwner(by)}`;
 }
 
 export function describeOwner(owner: OwnerName & { label?: string }): string {
@@ -89,14 +105,15 @@ export function describeOwner(owner: OwnerName & { label?: string }): string {
   return owner.label ? `holder ${owner.holder} (${owner.label})` : `holder ${owner.holder}`;
 }
 
+function isListed(lock: Lock<Who> | undefined): lock is Lock<Who> {
+  return lock !== undefined && Boolean(lock.queue?.length || stateOf(lock) !== "free");
+}
+
 function snapshotOf(lock: Lock<Who>, parts: Parts): LockSnapshot {
   return { ...parts.locks.nameOf(lock), ...usersOf(lock, parts) };
 }
 
-function usersOf(
-  lock: Lock<Who>,
-  parts: Parts,
-): Omit<LockSnapshot, "level" | "name" | "all" | "global"> {
+function usersOf(lock: Lock<Who>, parts: Parts): Users {
   const holders: LockUser[] = [];
   for (const { owner, mode, since } of lock.holds()) {
     if (holders.push(userOf(owner.who, mode, since, parts)) === USERS_LISTED) break;

@@ -185,24 +185,27 @@ export class Attempts {
     this.arm(ticket);
   }
 
-  /** Sets the attempt's one deadline: the end of its grace, or else its timeout. */
+  /** Sets the attempt's one deadline: its timeout, or the end of a grace that would fence it sooner. */
   private arm(ticket: Ticket): void {
-    const { deadlines } = this.parts;
+    const { deadlines, decisions } = this.parts;
     const { job } = ticket;
     const timeoutMs = timeoutOf(job);
     deadlines.cancel(ticket.deadline);
     ticket.deadline = undefined;
     if (!job.attempt || job.status === "waiting") return;
     const { stop, since } = job.attempt;
-    if (stop?.fenceAt !== undefined)
-      ticket.deadline = deadlines.at(stop.fenceAt, () => this.endIfStopped(ticket));
-    else if (timeoutMs !== undefined)
-      ticket.deadline = deadlines.at(since + timeoutMs, () => this.timeOut(ticket, timeoutMs));
+    const fenceAt = stop?.fenceAt ?? Infinity;
+    const timeoutAt = Math.max(decisions.now, since + (timeoutMs ?? Infinity));
+    if (timeoutMs !== undefined && timeoutAt + KILL_GRACE_MS < fenceAt)
+      ticket.deadline = deadlines.at(timeoutAt, () => this.timeOut(ticket, timeoutMs));
+    else if (fenceAt < Infinity)
+      ticket.deadline = deadlines.at(fenceAt, () => this.endIfStopped(ticket));
   }
 
   private timeOut(ticket: Ticket, timeoutMs: number): void {
     const { decisions } = this.parts;
-    const error = ticket.job.attempt?.stop?.error ?? {
+    const stop = ticket.job.attempt?.stop;
+    const error = stop?.error ?? {
       kind: "timeout",
       message: `timed out after ${timeoutMs} ms`,
     };
@@ -210,7 +213,7 @@ export class Attempts {
       type: "step.stopping",
       job: ticket.id,
       error,
-      fenceAt: decisions.now + KILL_GRACE_MS,
+      fenceAt: Math.min(decisions.now + KILL_GRACE_MS, stop?.fenceAt ?? Infinity),
     });
     this.recall(ticket, error);
     this.arm(ticket);

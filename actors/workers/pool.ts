@@ -1,6 +1,5 @@
 import { assert } from "../../machines/errors.js";
 import type { Gate } from "../../machines/scheduling/gated-queue.js";
-import { Heap, NOWHERE, type Ranked } from "../../machines/scheduling/heap.js";
 import { IdTable } from "../../machines/state/id-table.js";
 import { currentStep, type JobRecord, operationOf } from "../../machines/state/job-record.js";
 import type { WorkerRecord } from "../../machines/state/records.js";
@@ -18,13 +17,11 @@ const SUSPECT_AFTER_LOSSES = 2;
 export class Member implements Role {
   actor: unknown;
   readonly seats = new IdTable<Seat>();
-  /** Attempts that gave their slot back to wait for locks, and now want one again. */
-  readonly returning = new Heap<Seat>();
   busy = 0;
   suspects = 0;
   /** Whether it takes new steps. */
   listed = false;
-  /** Only its second thread is heard from, so a step that it got now would not begin. */
+  /** It has not been heard from yet, or only its second thread is: a step might not begin. */
   isBlocked = false;
 
   constructor(readonly record: WorkerRecord) {}
@@ -35,7 +32,7 @@ export class Member implements Role {
 }
 
 /** An attempt's place on its worker. */
-export interface Seat extends Ranked {
+export interface Seat {
   readonly member: Member;
   readonly ticket: Ticket;
   readonly token: number;
@@ -57,7 +54,6 @@ export class Pool {
   busy = 0;
   private readonly offerings = new Map<string, Offering>();
   private readonly closedGates = new Set<string>();
-  private readonly withReturning = new Set<Member>();
   private hasNewRoom = false;
 
   constructor(private readonly parts: Parts) {}
@@ -128,9 +124,6 @@ export class Pool {
 
   seat(member: Member, ticket: Ticket, token: number): Seat {
     const seat: Seat = {
-      priority: 0,
-      order: token,
-      heapIndex: NOWHERE,
       member,
       ticket,
       token,
@@ -151,7 +144,7 @@ export class Pool {
   /** Gives or takes an attempt's slot now, whatever room there is. */
   setSlot(seat: Seat, hasSlot: boolean): void {
     const { member } = seat;
-    member.returning.remove(seat);
+    this.parts.scheduler.turns.remove(seat.ticket);
     if (seat.hasSlot === hasSlot) return;
     const change = hasSlot ? 1 : -1;
     seat.hasSlot = hasSlot;
@@ -163,24 +156,25 @@ export class Pool {
 
   /** Calls back once an attempt that gave its slot back has one again, on the same worker. */
   whenReseated(seat: Seat, onReturn: () => void): void {
-    seat.priority = seat.ticket.priority;
     seat.onReturn = onReturn;
-    seat.member.returning.push(seat);
-    this.withReturning.add(seat.member);
+    this.parts.scheduler.awaitReseating(seat.ticket);
   }
 
-  reseatOne(): boolean {
-    if (this.withReturning.size === 0 || this.isAtLimit) return false;
-    for (const member of this.withReturning) {
-      const seat = member.returning.peek();
-      if (!seat) this.withReturning.delete(member);
+  reseat(seat: Seat): void {
+    this.setSlot(seat, true);
+    seat.onReturn?.();
+  }
+
+  /** What an attempt that gave its slot back must pass. */
+  gatesBackTo(member: Member): readonly Gate[] {
+    const name = `worker:${member.id}`;
+    const closedFor = (): "slot" | undefined => {
       // A worker that is resized to nothing still finishes what it has begun.
-      if (!seat || member.busy >= Math.max(1, member.record.offer.slots)) continue;
-      this.setSlot(seat, true);
-      seat.onReturn?.();
-      return true;
-    }
-    return false;
+      if (!this.isAtLimit && member.busy < Math.max(1, member.record.offer.slots)) return undefined;
+      this.closedGates.add(name);
+      return "slot";
+    };
+    return [{ name, closedFor }];
   }
 
   private makeGates(op: string, suspect: boolean): Gate[] {

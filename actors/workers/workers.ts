@@ -23,7 +23,11 @@ export class Workers {
 
   /** Workers of an earlier supervisor keep their steps, and get new ones once they are heard from. */
   restore(): void {
-    for (const record of this.parts.records.workers.values()) this.enrol(record);
+    for (const record of this.parts.records.workers.values()) {
+      const member = this.enrol(record);
+      this.relist(member);
+      this.parts.pool.setBlocked(member, true);
+    }
   }
 
   find(id: string): Member {
@@ -134,13 +138,14 @@ export class Workers {
     };
   }
 
-  private enrol(record: WorkerRecord): void {
+  private enrol(record: WorkerRecord): Member {
     const member = new Member(record);
     this.members.set(member.id, member);
     this.parts.leases.open(leaseId(member.id), record.offer.process, (why) => {
       this.remove(member, "lapse");
       for (const { ticket } of member.seats.values()) this.parts.attempts.lose(ticket, why);
     });
+    return member;
   }
 
   private remove(member: Member, signal: "leave" | "lapse"): void {

@@ -31,6 +31,8 @@ function sweep<Who>(level: Level<Who>): void {
 
 /** Who holds what (P3). It knows nothing of waiting. */
 export class Allocation<Who> {
+  /** The serial of the newest hold. */
+  serial = 0;
   private readonly levels: Level<Who>[];
 
   constructor(
@@ -90,12 +92,8 @@ export class Allocation<Who> {
     this.onChange(hold.lock, owner.who, undefined, hold.mode);
   }
 
-  /** Releases all but the owner's first `count` holds. */
-  releaseAfter(owner: Owner<Who>, count: number): void {
-    while (owner.holds.length > count) {
-      const hold = owner.holds.pop();
-      if (hold) this.release(hold);
-    }
+  releaseAll({ holds }: Owner<Who>): void {
+    for (let hold = holds.pop(); hold; hold = holds.pop()) this.release(hold);
   }
 
   /** Makes the owner hold exactly `claims`, which no other holder may conflict with. */
@@ -121,6 +119,6 @@ export class Allocation<Who> {
 
   private enter(lock: Lock<Who>, owner: Owner<Who>, mode: ClaimMode, since: number): Hold<Who> {
     assert(lock.admits(mode), "no two holds on a lock conflict");
-    return lock.add(owner, mode, since);
+    return lock.add(owner, mode, since, ++this.serial);
   }
 }

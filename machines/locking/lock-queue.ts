@@ -1,88 +1,153 @@
-import { Heap, NOWHERE, outranks, type Ranked } from "../scheduling/heap.js";
-import { type Claim, type ClaimMode, conflicts } from "./claims.js";
-import type { Lock, Owner } from "./lock.js";
+import { Heap, NOWHERE, outranks, type Rank, type Ranked } from "../scheduling/heap.js";
+import { FOR_LOCK, Meter } from "../scheduling/waits.js";
+import { type ClaimMode, conflicts, isOutright } from "./claims.js";
+import type { Lock } from "./lock.js";
+import type { LockRequest } from "./request.js";
 
-/** Any of `claims` will do, as long as there are enough of them. */
-export interface Choice {
-  readonly claims: readonly Claim[];
-  readonly atLeast: number;
-  readonly atMost: number;
+/**
+ * How a request stands at a lock. One that `waits` is woken by a release, and holds later requests
+ * back. One that `watches` has a choice, and is only woken. One that `reserves` only holds back.
+ */
+export type Stance = "waits" | "watches" | "reserves";
+
+export interface Place<Who> extends Ranked {
+  readonly request: LockRequest<Who>;
+  readonly line: Line<Who>;
 }
 
-/** A request that waits. It ranks by priority, then by arrival. */
-export interface LockRequest<Who> extends Ranked {
-  readonly owner: Owner<Who>;
-  readonly since: number;
-  /** How many holds the owner had before it asked. */
-  readonly heldBefore: number;
-  /** What it must have and has not got, in lock order. */
-  claims: readonly Claim[];
-  choice: Choice | undefined;
-  /** The claims of its choice that were free or changed hands while it waited. */
-  readonly seenFree: Set<Claim>;
-  /** How often it was woken in vain. */
-  misses: number;
-  /** The one claim for which it stands in line. Without one, it watches its choice. */
-  queuedFor: Claim | undefined;
+/** Those at one lock who are alike in all but rank. A line is forgotten once it is empty. */
+interface Line<Who> {
+  readonly queue: LockQueue<Who>;
+  readonly stance: Stance;
+  readonly mode: ClaimMode;
+  readonly lane: string | undefined;
+  readonly places: Heap<Place<Who>>;
+  /** Sharers stay in line until each gets a slot, and that is no wait for the lock. */
+  readonly meter: Meter;
 }
 
-/** Those who wait for one lock. It ranks as the request that it would let through next. */
+/** Those who wait for one lock. It ranks as the request that it would wake next. */
 export class LockQueue<Who> implements Ranked {
   priority = 0;
   order = 0;
   heapIndex = NOWHERE;
-  /** Requests with a choice. They hold nobody back, and look again whenever the lock is released. */
-  readonly watchers = new Map<LockRequest<Who>, Claim>();
-  private readonly byMode = new Map<ClaimMode, Heap<LockRequest<Who>>>();
+  /** The priority of whoever was woken last. Minus infinity if nobody has been since the last release. */
+  lastWoken = Infinity;
+  /** For listings: all whose choice has this lock, whether or not they watch it now. */
+  choosers: Map<LockRequest<Who>, ClaimMode> | undefined;
+  private readonly lines: Line<Who>[] = [];
 
-  constructor(readonly lock: Lock<Who>) {}
+  constructor(
+    readonly lock: Lock<Who>,
+    /** How many more may be woken in vain before the line rests. */
+    public missesLeft: number,
+  ) {}
 
   get isEmpty(): boolean {
-    return this.byMode.size === 0 && this.watchers.size === 0;
+    return this.lines.length === 0 && !this.choosers?.size;
   }
 
-  add(request: LockRequest<Who>, mode: ClaimMode): void {
-    const line = this.byMode.get(mode) ?? new Heap();
-    this.byMode.set(mode, line);
-    line.push(request);
+  add(request: LockRequest<Who>, stance: Stance, mode: ClaimMode, now: number): Place<Who> {
+    const line = this.lineFor(
+      stance,
+      mode,
+      stance === "waits" ? request.slot?.lane : undefined,
+      now,
+    );
+    const { priority, order } = request;
+    const place = { priority, order, heapIndex: NOWHERE, request, line };
+    line.places.push(place);
+    return place;
   }
 
-  remove(request: LockRequest<Who>, mode: ClaimMode): void {
-    const line = this.byMode.get(mode);
-    line?.remove(request);
-    if (line?.size === 0) this.byMode.delete(mode);
+  remove(place: Place<Who>): void {
+    const { line } = place;
+    line.places.remove(place);
+    if (line.places.size === 0) this.lines.splice(this.lines.indexOf(line), 1);
   }
 
-  /** A request ahead of `rank` that `mode` conflicts with, and must not overtake. */
-  aheadOf(rank: Ranked, mode: ClaimMode): LockRequest<Who> | undefined {
-    for (const [waitingMode, line] of this.byMode) {
-      const first = line.peek();
-      if (first && outranks(first, rank) && conflicts(waitingMode, mode)) return first;
+  /** Somebody ahead of `rank` whom a request in this mode must not overtake. */
+  aheadOf(rank: Rank, mode: ClaimMode): Place<Who> | undefined {
+    for (const line of this.lines) {
+      const first = line.places.peek();
+      if (first && outranks(first, rank) && this.holdsBack(line, mode)) return first;
     }
     return undefined;
   }
 
-  /** The best request that could have the lock now. */
+  /**
+   * The best request that could have the lock now. One that others may pass might never see the
+   * lock free, so the best of those is also woken once by each release, to count who has passed.
+   */
   next(): LockRequest<Who> | undefined {
-    let best: LockRequest<Who> | undefined;
-    for (const [mode, line] of this.byMode) {
-      const first = line.peek();
-      if (!first || !this.lock.admits(mode) || this.aheadOf(first, mode)) continue;
-      if (!best || outranks(first, best)) best = first;
+    const isFresh = this.lastWoken === -Infinity;
+    let best: Place<Who> | undefined;
+    for (const line of this.lines) {
+      const first = line.places.peek();
+      if (!first || line.stance === "reserves" || first.request.isCalled) continue;
+      if (best && !outranks(first, best)) continue;
+      const isDue = this.lock.admits(line.mode) || (isFresh && this.mayBePassed(line));
+      if (isDue && !this.aheadOf(first, line.mode)) best = first;
     }
-    return best;
+    return best?.request;
+  }
+
+  /** The best priority among those whom a hold in this mode keeps waiting. */
+  urgencyAgainst(mode: ClaimMode): number {
+    const opposed = this.lines.filter((line) => conflicts(line.mode, mode));
+    return Math.min(...opposed.map(({ places }) => places.peek()?.priority ?? Infinity));
+  }
+
+  /** Notes for each line of sharers whether it is the lock that they wait for, or a slot. */
+  account(now: number): void {
+    for (const { meter, mode, places } of this.lines) {
+      const first = meter !== FOR_LOCK && places.peek();
+      if (first) meter.blame(this.lock.isFreeFor(first, mode) ? "slot" : "lock", now);
+    }
   }
 
   get length(): number {
-    return [...this.byMode.values()].reduce((sum, line) => sum + line.size, this.watchers.size);
+    return this.waiting.reduce((sum, { places }) => sum + places.size, this.choosers?.size ?? 0);
   }
 
-  /** The first `count` who wait, in order, with the mode that each wants. */
+  /** The first `count` who wait, in order and those with a choice last, with the mode that each wants. */
   first(count: number): { request: LockRequest<Who>; mode: ClaimMode }[] {
-    const queued = [...this.byMode]
-      .flatMap(([mode, line]) => line.first(count).map((request) => ({ request, mode })))
-      .sort((a, b) => (outranks(a.request, b.request) ? -1 : 1));
-    const watching = [...this.watchers].map(([request, { mode }]) => ({ request, mode }));
-    return [...queued, ...watching].slice(0, count);
+    const listed = this.waiting
+      .flatMap(({ places }) => places.first(count))
+      .sort((a, b) => (outranks(a, b) ? -1 : 1))
+      .map(({ request, line }) => ({ request, mode: line.mode }));
+    for (const [request, mode] of this.choosers ?? []) {
+      if (listed.push({ request, mode }) >= count) break;
+    }
+    return listed.slice(0, count);
+  }
+
+  private get waiting(): Line<Who>[] {
+    return this.lines.filter(({ stance }) => stance === "waits");
+  }
+
+  private holdsBack(line: Line<Who>, mode: ClaimMode): boolean {
+    if (line.stance === "watches" || !conflicts(line.mode, mode)) return false;
+    return isOutright(mode) || !this.mayBePassed(line);
+  }
+
+  /** A waiter for "all" lets requests for names pass, unless every name is held. */
+  private mayBePassed({ stance, mode }: Line<Who>): boolean {
+    if (stance !== "waits") return stance === "watches";
+    return this.lock.isOfLevel && isOutright(mode) && this.lock.sharers === 0;
+  }
+
+  private lineFor(
+    stance: Stance,
+    mode: ClaimMode,
+    lane: string | undefined,
+    now: number,
+  ): Line<Who> {
+    for (const line of this.lines)
+      if (line.mode === mode && line.stance === stance && line.lane === lane) return line;
+    const meter = lane === undefined || mode === "exclusive" ? FOR_LOCK : new Meter("lock", now);
+    const line = { queue: this, stance, mode, lane, places: new Heap<Place<Who>>(), meter };
+    this.lines.push(line);
+    return line;
   }
 }

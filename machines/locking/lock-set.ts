@@ -1,4 +1,10 @@
-import type { LevelLocks, Locks, Names } from "../schemas/locks.js";
+import {
+  isByMode,
+  type LevelLocks,
+  type Locks,
+  listedNames,
+  type Names,
+} from "../schemas/locks.js";
 
 export type LockMode = "shared" | "exclusive";
 
@@ -16,12 +22,12 @@ export function lockSet(...requests: (Locks | undefined)[]): LockSet {
   const set: LockSet = new Map();
   for (const request of requests) {
     for (const level in request) {
-      const wanted: LevelLocks | undefined = request[level];
-      if (wanted === "all" || Array.isArray(wanted)) {
-        include(set, level, wanted, "exclusive");
-      } else if (wanted) {
+      const wanted = request[level] ?? [];
+      if (isByMode(wanted)) {
         include(set, level, wanted.shared, "shared");
         include(set, level, wanted.exclusive, "exclusive");
+      } else {
+        include(set, level, wanted, "exclusive");
       }
     }
   }
@@ -29,7 +35,8 @@ export function lockSet(...requests: (Locks | undefined)[]): LockSet {
   return set;
 }
 
-function include(set: LockSet, level: string, names: Names | undefined, mode: LockMode): void {
+function include(set: LockSet, level: string, given: Names | undefined, mode: LockMode): void {
+  const names = given === undefined ? given : listedNames(given);
   if (names === undefined || names.length === 0) return;
   let wanted = set.get(level);
   if (!wanted) {
@@ -78,10 +85,14 @@ export function countNames(locks: Locks | undefined): number {
   let count = 0;
   for (const level in locks) {
     const wanted = locks[level] ?? [];
-    if (wanted === "all" || Array.isArray(wanted)) count += wanted.length;
-    else count += (wanted.shared?.length ?? 0) + (wanted.exclusive?.length ?? 0);
+    if (isByMode(wanted)) count += countOf(wanted.shared) + countOf(wanted.exclusive);
+    else count += countOf(wanted);
   }
   return count;
+}
+
+function countOf(names: Names | undefined): number {
+  return typeof names === "string" ? 1 : (names?.length ?? 0);
 }
 
 export function namesIn(level: LevelSet, mode: LockMode): string[] {

@@ -1,25 +1,30 @@
-import { Heap, NOWHERE, type Ranked } from "../scheduling/heap.js";
+import type { Rank } from "../scheduling/heap.js";
 import { Allocation, type HoldListener } from "./allocation.js";
-import { type Claim, type ClaimMode, conflicts } from "./claims.js";
+import { type Claim, type ClaimMode, conflicts, GLOBAL_LEVEL } from "./claims.js";
+import { Lines, type LockClock } from "./lines.js";
 import type { Hold, Lock, Owner } from "./lock.js";
-import { type Choice, LockQueue, type LockRequest } from "./lock-queue.js";
-
-/**
- * How often a request may be woken for one lock only to find another taken. After that it keeps
- * each lock it gets. Lower values idle more locks; higher ones let more requests overtake it.
- */
-export const PATIENCE = 3;
+import type { Place } from "./lock-queue.js";
+import {
+  type Blocked,
+  claimsToReserve,
+  countOvertakers,
+  PATIENCE,
+  RESERVATION_TERMS_MS,
+} from "./patience.js";
+import { LockRequest, type Terms } from "./request.js";
 
 export type Acquisition =
   | { outcome: "granted" }
   | { outcome: "blocked" }
   | { outcome: "out-of-order"; held: number; asked: number };
 
-export interface Terms {
-  priority: number;
-  /** Arrival: unique, and lower for those who came earlier. */
-  order: number;
-  choice?: Choice;
+/**
+ * What has become of an owner. One that is `called` is to `accept` its locks once it has a slot.
+ * One that is `pressed` keeps a request of a better priority waiting.
+ */
+export interface News<Who> {
+  outcome: "granted" | "called" | "blocked" | "pressed";
+  owner: Owner<Who>;
 }
 
 /** What keeps a request waiting: a holder of the lock, or else a request ahead in its line. */
@@ -27,34 +32,35 @@ export interface Obstacle<Who> {
   lock: Lock<Who>;
   mode: ClaimMode;
   hold: Hold<Who> | undefined;
-  ahead: LockRequest<Who> | undefined;
+  ahead: Place<Who> | undefined;
 }
 
 /**
- * Grants locks together and in order (P3, P4).
+ * Grants locks together and in order (P3, P4). A waiter holds none of what it asks for. It stands
+ * in the line of one lock that it lacks, and `patience.ts` says when it also reserves the others.
  *
- * There is no deadlock, because an owner only ever waits for a lock that comes after all it
- * holds. There is no starvation, because a request keeps its rank as it moves from line to line,
- * and moves back to an earlier lock at most `PATIENCE` times.
+ * There is no deadlock. Whoever waits at a level holds only earlier levels, and reserves no later
+ * ones. So it waits for a holder, who can only wait at a later level, or for a better-ranked
+ * request, which waits at the same level or a later one. Such a chain cannot come round.
  */
 export class LockTable<Who> {
   readonly allocation: Allocation<Who>;
-  /** Queues whose first request may be able to go on. */
-  private readonly stirred = new Heap<LockQueue<Who>>();
-  private readonly stirredWatchers = new Set<LockRequest<Who>>();
+  private readonly lines: Lines<Who>;
+  private readonly pressed: Owner<Who>[] = [];
 
   constructor(
     levelCount: number,
-    private readonly now: () => number,
+    private readonly clock: LockClock,
     onChange: HoldListener<Who>,
   ) {
-    this.allocation = new Allocation(levelCount, now, (lock, who, before, after) => {
+    this.allocation = new Allocation(levelCount, clock.now, (lock, who, before, after) => {
       onChange(lock, who, before, after);
-      if (before && lock.queue) this.stir(lock.queue);
+      if (before) this.lines.released(lock);
     });
+    this.lines = new Lines(this.allocation, clock);
   }
 
-  /** A request that is blocked waits, until `nextGranted` names its owner or it is withdrawn. */
+  /** A request that is blocked waits, until `next` has news of its owner or it is withdrawn. */
   request(owner: Owner<Who>, wanted: readonly Claim[], terms: Terms): Acquisition {
     const held = owner.holds.at(-1)?.lock.level;
     let claims = wanted;
@@ -67,167 +73,215 @@ export class LockTable<Who> {
       const asked = (claims[0] ?? (choice && lacking[0]))?.level;
       if (asked !== undefined && asked <= held) return { outcome: "out-of-order", held, asked };
     }
-    const rank = { priority: terms.priority, order: terms.order, heapIndex: NOWHERE };
-    if (!choice && claims.every((claim) => this.isFree(claim, rank))) {
+    owner.priority = terms.priority;
+    owner.order = terms.order;
+    const [first] = claims;
+    const lacksSlot = terms.slot?.isMet === false;
+    if (!choice && !lacksSlot && claims.every((claim) => this.isFree(claim, terms))) {
       for (const claim of claims) this.allocation.take(owner, claim);
       return { outcome: "granted" };
     }
-    owner.request = {
-      priority: rank.priority,
-      order: rank.order,
-      heapIndex: NOWHERE,
-      owner,
-      since: this.now(),
-      heldBefore: owner.holds.length,
-      claims,
-      choice,
-      seenFree: new Set(),
-      misses: 0,
-      queuedFor: undefined,
-    };
-    return { outcome: this.advance(owner.request) ? "granted" : "blocked" };
-  }
-
-  /** Lets waiting requests go on, best first, until one is granted. Call until it gives nothing. */
-  nextGranted(): Owner<Who> | undefined {
-    for (let request = this.nextStirred(); request; request = this.nextStirred()) {
-      this.leaveLine(request);
-      request.misses++;
-      if (this.advance(request)) return request.owner;
+    const { serial } = this.allocation;
+    const request = new LockRequest(owner, claims, { ...terms, choice }, this.clock.now(), serial);
+    owner.request = request;
+    this.lines.listChoice(request, true);
+    if (this.waitIfBlocked(request, false)) return { outcome: "blocked" };
+    if (!lacksSlot || !first) {
+      this.grant(request);
+      return { outcome: "granted" };
     }
-    return undefined;
+    this.standAt(request, [first]);
+    for (const { line } of request.places) this.lines.stir(line.queue);
+    return { outcome: "blocked" };
   }
 
-  /** Ends the owner's wait, if any, and releases what that request had collected. */
+  /** Looks at the best request that may be able to go on. Call until it gives nothing. */
+  next(): News<Who> | undefined {
+    const pressed = this.pressed.pop();
+    if (pressed) return { outcome: "pressed", owner: pressed };
+    const woken = this.lines.wake();
+    if (!woken) return undefined;
+    const { request, queue, isFirst } = woken;
+    const { owner } = request;
+    if (!isFirst) request.overtaken = 0;
+    if (this.waitIfBlocked(request, isFirst)) {
+      queue.missesLeft--;
+      this.lines.stir(queue);
+      return { outcome: "blocked", owner };
+    }
+    if (!request.slot) {
+      this.grant(request);
+      return { outcome: "granted", owner };
+    }
+    request.isCalled = true;
+    this.reserve(request);
+    this.lines.stir(queue);
+    return { outcome: "called", owner };
+  }
+
+  /** Grants a called request. False means that a better one has taken a lock, and that it waits again. */
+  accept({ request }: Owner<Who>): boolean {
+    if (!request) return false;
+    request.isCalled = false;
+    if (this.waitIfBlocked(request, false)) return false;
+    this.grant(request);
+    return true;
+  }
+
+  /** Ends the owner's wait, if any. */
   withdraw(owner: Owner<Who>): void {
     const { request } = owner;
     if (!request) return;
     owner.request = undefined;
-    this.leaveLine(request);
-    this.allocation.releaseAfter(owner, request.heldBefore);
+    request.insists?.cancelLapse?.();
+    for (const place of request.places) this.lines.leave(place);
+    for (const place of request.reservations) this.lines.leave(place);
+    this.lines.listChoice(request, false);
   }
 
   reprioritize(owner: Owner<Who>, priority: number): void {
     const { request } = owner;
+    owner.priority = priority;
     if (!request) return;
-    const claim = request.queuedFor;
-    if (claim) this.leaveLine(request);
     request.priority = priority;
-    if (claim) this.stir(this.joinLine(request, claim));
+    for (const place of [...request.places, ...request.reservations]) this.lines.rerank(place);
+    for (const place of request.places) this.press(place);
   }
 
   /** Ends the owner's wait and leaves it with exactly `claims`, which its holds must cover. */
-  keepOnly(owner: Owner<Who>, claims: readonly Claim[], since = this.now()): void {
+  keepOnly(owner: Owner<Who>, claims: readonly Claim[], since = this.clock.now()): void {
     this.withdraw(owner);
-    if (claims.length === 0) this.allocation.releaseAfter(owner, 0);
+    if (claims.length === 0) this.allocation.releaseAll(owner);
     else this.allocation.assign(owner, claims, since);
   }
 
-  obstacleOf({ request }: Owner<Who>): Obstacle<Who> | undefined {
-    if (!request) return undefined;
-    const claim =
-      request.queuedFor ?? request.choice?.claims.find((any) => !this.isFree(any, request));
-    const lock = claim && this.allocation.find(claim.level, claim.name);
-    if (!lock) return undefined;
-    const { mode } = claim;
-    for (const hold of lock.holds()) {
-      if (conflicts(hold.mode, mode)) return { lock, mode, hold, ahead: undefined };
-    }
-    return { lock, mode, hold: undefined, ahead: lock.queue?.aheadOf(request, mode) };
+  /** The best priority among those who wait for what the owner holds. */
+  urgencyOf({ holds }: Owner<Who>): number {
+    let best = Infinity;
+    for (const { lock, mode } of holds)
+      if (lock.queue) best = Math.min(best, lock.queue.urgencyAgainst(mode));
+    return best;
   }
 
-  /** Grants a request that stands in no line, or puts it where it has to wait. */
-  private advance(request: LockRequest<Who>): boolean {
-    const impatient = request.misses >= PATIENCE;
-    if (impatient) this.settleChoice(request);
-    const { claims, choice, owner } = request;
-    const blocked = claims.find((claim) => !this.isFree(claim, request));
-    if (blocked) {
-      if (impatient) {
-        request.claims = claims.slice(claims.indexOf(blocked));
-        for (const claim of claims.slice(0, -request.claims.length))
-          this.allocation.take(owner, claim);
+  /** Nothing if the owner does not wait, or only for a slot. */
+  obstacleOf({ request }: Owner<Who>): Obstacle<Who> | undefined {
+    if (!request) return undefined;
+    const [blocked] = this.findBlocked(request).toWatch;
+    if (!blocked) return undefined;
+    const { lock, claim } = blocked;
+    const hold = lock.oldestAgainst(claim.mode);
+    const ahead = hold ? undefined : lock.queue?.aheadOf(request, claim.mode);
+    return { lock, mode: claim.mode, hold, ahead };
+  }
+
+  /** Puts a request where it has to wait, if it has to. One that was first in line loses patience. */
+  private waitIfBlocked(request: LockRequest<Who>, wasFirst: boolean): boolean {
+    let { blocked, toWatch } = this.findBlocked(request);
+    if (toWatch.length === 0) return false;
+    if (wasFirst && !request.insists) {
+      for (const each of blocked) request.overtaken += countOvertakers(request, each);
+      request.countedUpTo = this.allocation.serial;
+      const claims = request.overtaken >= PATIENCE && claimsToReserve(request, blocked);
+      if (claims) {
+        this.insist(request, claims);
+        ({ toWatch } = this.findBlocked(request));
       }
-      this.joinLine(request, blocked);
-      return false;
     }
-    const chosen = choice?.claims.filter((claim) => this.isFree(claim, request)) ?? [];
-    if (choice && chosen.length < choice.atLeast) {
-      for (const claim of choice.claims) this.queueOf(claim).watchers.set(request, claim);
-      return false;
-    }
-    owner.request = undefined;
-    for (const claim of [...claims, ...chosen.slice(0, choice?.atMost)])
-      this.allocation.take(owner, claim);
+    this.standAt(
+      request,
+      toWatch.map(({ claim }) => claim),
+    );
+    this.reserve(request);
     return true;
   }
 
-  /** Watchers go last and could starve. So one that is tired picks its locks, and queues for them. */
-  private settleChoice(request: LockRequest<Who>): void {
-    const { choice, seenFree } = request;
-    if (!choice) return;
-    const free = choice.claims.filter((claim) => this.isFree(claim, request));
-    const picked = new Set([...new Set([...free, ...seenFree])].slice(0, choice.atLeast));
-    if (free.length >= choice.atLeast || picked.size < choice.atLeast) return;
-    request.claims = [...request.claims, ...choice.claims.filter((claim) => picked.has(claim))];
-    request.choice = undefined;
-  }
-
-  private isFree({ level, name, mode }: Claim, rank: Ranked): boolean {
-    const lock = this.allocation.find(level, name);
-    return !lock || (lock.admits(mode) && !lock.queue?.aheadOf(rank, mode));
-  }
-
-  private nextStirred(): LockRequest<Who> | undefined {
-    for (let queue = this.stirred.pop(); queue; queue = this.stirred.pop()) {
-      const request = queue.next();
-      if (request) return request;
+  /**
+   * The claims that cannot be granted, and the fewest of them to watch: those held longest, since
+   * they are the likeliest to stay so. There are none to watch if the request could be granted.
+   */
+  private findBlocked(request: LockRequest<Who>): Record<"blocked" | "toWatch", Blocked<Who>[]> {
+    const { claims, choice, insists } = request;
+    const needed = this.blockedAmong(claims, request);
+    const chosen = choice ? this.blockedAmong(choice.claims, request) : [];
+    const blocked = choice ? [...needed, ...chosen] : needed;
+    let [longest] = needed;
+    if (longest) {
+      // The global lock is waited for first, and reservations are made level by level.
+      const { level } = longest.claim;
+      const lastLevel = insists || level === GLOBAL_LEVEL ? level : Infinity;
+      for (const each of needed)
+        if (each.claim.level <= lastLevel && each.heldSince < longest.heldSince) longest = each;
+      return { blocked, toWatch: [longest] };
     }
-    for (const watcher of this.stirredWatchers) return watcher;
-    return undefined;
+    const spare = choice ? choice.claims.length - choice.atLeast : 0;
+    if (chosen.length <= spare) return { blocked, toWatch: [] };
+    chosen.sort((a, b) => a.heldSince - b.heldSince || 0);
+    return { blocked, toWatch: chosen.slice(0, spare + 1) };
   }
 
-  private stir(queue: LockQueue<Who>): void {
-    this.stirred.remove(queue);
-    const next = queue.next();
-    if (next) {
-      queue.priority = next.priority;
-      queue.order = next.order;
-      this.stirred.push(queue);
+  private blockedAmong(claims: readonly Claim[], rank: Rank): Blocked<Who>[] {
+    const blocked: Blocked<Who>[] = [];
+    for (const claim of claims) {
+      const lock = this.allocation.find(claim.level, claim.name);
+      if (!lock || lock.isFreeFor(rank, claim.mode)) continue;
+      blocked.push({ claim, lock, heldSince: lock.oldestAgainst(claim.mode)?.serial ?? Infinity });
     }
-    for (const [watcher, claim] of queue.watchers) {
-      if (!queue.lock.admits(claim.mode) && !queue.lock.changedHandsSince(watcher.since)) continue;
-      watcher.seenFree.add(claim);
-      this.stirredWatchers.add(watcher);
-    }
+    return blocked;
   }
 
-  private queueOf(claim: Claim): LockQueue<Who> {
-    const lock = this.allocation.lockFor(claim);
-    lock.queue ??= new LockQueue(lock);
-    return lock.queue;
+  private isFree({ level, name, mode }: Claim, rank: Rank): boolean {
+    return this.allocation.find(level, name)?.isFreeFor(rank, mode) ?? true;
   }
 
-  private joinLine(request: LockRequest<Who>, claim: Claim): LockQueue<Who> {
-    const queue = this.queueOf(claim);
-    request.queuedFor = claim;
-    queue.add(request, claim.mode);
-    return queue;
+  private standAt(request: LockRequest<Who>, claims: readonly Claim[]): void {
+    const old = request.places;
+    request.places = claims.map((claim) => {
+      const isChosen = request.choice && claim.name !== undefined;
+      const place = this.lines.join(request, claim, isChosen ? "watches" : "waits");
+      request.slot?.waiter.follow(place.line.meter, this.clock.now());
+      return place;
+    });
+    for (const place of old) this.lines.leave(place);
+    for (const place of request.places) this.press(place);
   }
 
-  private leaveLine(request: LockRequest<Who>): void {
-    const { queuedFor } = request;
-    request.queuedFor = undefined;
-    this.stirredWatchers.delete(request);
-    for (const claim of queuedFor ? [queuedFor] : (request.choice?.claims ?? [])) {
-      const queue = this.queueOf(claim);
-      if (queuedFor) {
-        queue.remove(request, claim.mode);
-        this.stir(queue);
-      } else {
-        queue.watchers.delete(request);
-      }
-      if (queue.isEmpty) queue.lock.queue = undefined;
-    }
+  private press(place: Place<Who>): void {
+    const { places, queue, mode } = place.line;
+    if (places.peek() !== place) return;
+    for (let hold = queue.lock.newest; hold; hold = hold.earlier)
+      if (place.priority < hold.owner.priority && conflicts(hold.mode, mode))
+        this.pressed.push(hold.owner);
+  }
+
+  private insist(request: LockRequest<Who>, claims: readonly Claim[]): void {
+    const termMs = RESERVATION_TERMS_MS[request.lapses];
+    const lapse = (): void => {
+      request.insists = undefined;
+      request.lapses++;
+      request.foundUpTo = this.allocation.serial;
+      this.reserve(request);
+    };
+    request.insists = { claims, cancelLapse: termMs && this.clock.after(termMs, lapse) };
+  }
+
+  /** Makes a request's reservations what they should be: all if it is called, else up to where it waits. */
+  private reserve(request: LockRequest<Who>): void {
+    const { reservations, isCalled, insists, places } = request;
+    if (!isCalled && !insists && reservations.length === 0) return;
+    const level = places[0]?.line.queue.lock.level ?? GLOBAL_LEVEL;
+    const wanted = isCalled
+      ? request.claims
+      : (insists?.claims.filter((claim) => claim.level <= level) ?? []);
+    for (const place of reservations.splice(wanted.length)) this.lines.leave(place);
+    for (const claim of wanted.slice(reservations.length))
+      reservations.push(this.lines.join(request, claim, "reserves"));
+  }
+
+  private grant(request: LockRequest<Who>): void {
+    const { owner, claims, choice } = request;
+    const chosen = choice?.claims.filter((claim) => this.isFree(claim, request)) ?? [];
+    for (const claim of claims) this.allocation.take(owner, claim);
+    for (const claim of chosen.slice(0, choice?.atMost)) this.allocation.take(owner, claim);
+    this.withdraw(owner);
   }
 }

@@ -1,8 +1,13 @@
-import { type ClaimMode, conflicts } from "./claims.js";
-import type { LockQueue, LockRequest } from "./lock-queue.js";
+import type { Rank } from "../scheduling/heap.js";
+import { type ClaimMode, conflicts, GLOBAL_LEVEL } from "./claims.js";
+import type { LockQueue } from "./lock-queue.js";
+import type { LockRequest } from "./request.js";
 
 /** Whoever holds locks or waits for them. `Who` is how the caller knows it. */
-export class Owner<Who> {
+export class Owner<Who> implements Rank {
+  /** The rank of its last request. */
+  priority = 0;
+  order = 0;
   /** In lock order. */
   holds: Hold<Who>[] = [];
   request: LockRequest<Who> | undefined;
@@ -15,6 +20,8 @@ export interface Hold<Who> {
   readonly owner: Owner<Who>;
   readonly mode: ClaimMode;
   readonly since: number;
+  /** Counts the table's holds, so that it tells which came first when the clock does not. */
+  readonly serial: number;
   /** Its neighbours among the lock's holds. Only the lock writes these. */
   earlier: Hold<Who> | undefined;
   later: Hold<Who> | undefined;
@@ -46,6 +53,15 @@ export class Lock<Who> {
     return this.holderCount > 0 || this.queue !== undefined;
   }
 
+  /** Whether it is the lock on a whole level, which "all" takes. */
+  get isOfLevel(): boolean {
+    return this.name === undefined && this.level !== GLOBAL_LEVEL;
+  }
+
+  get newest(): Hold<Who> | undefined {
+    return this.last;
+  }
+
   /** The oldest first. */
   *holds(): Iterable<Hold<Who>> {
     for (let hold = this.first; hold; hold = hold.later) yield hold;
@@ -67,17 +83,25 @@ export class Lock<Who> {
     return this.intendExclusive === 0 || !conflicts("intend-exclusive", mode);
   }
 
-  /** Whether all who held it then have let go. Sharers can pass a lock on without it ever being free. */
-  changedHandsSince(time: number): boolean {
-    return !this.first || this.first.since > time;
+  /** Whether neither a holder nor a waiter is in the way of such a request. */
+  isFreeFor(rank: Rank, mode: ClaimMode): boolean {
+    return this.admits(mode) && !this.queue?.aheadOf(rank, mode);
   }
 
-  add(owner: Owner<Who>, mode: ClaimMode, since: number): Hold<Who> {
+  /** The oldest hold that this mode conflicts with. */
+  oldestAgainst(mode: ClaimMode): Hold<Who> | undefined {
+    let hold = this.admits(mode) ? undefined : this.first;
+    while (hold && !conflicts(hold.mode, mode)) hold = hold.later;
+    return hold;
+  }
+
+  add(owner: Owner<Who>, mode: ClaimMode, since: number, serial: number): Hold<Who> {
     const hold: Hold<Who> = {
       lock: this,
       owner,
       mode,
       since,
+      serial,
       earlier: this.last,
       later: undefined,
     };

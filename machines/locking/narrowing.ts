@@ -1,5 +1,5 @@
 import { InterlockError } from "../errors.js";
-import type { Locks, Names } from "../schemas/locks.js";
+import { type Locks, listedNames, type Names } from "../schemas/locks.js";
 import { type LockSet, lockSet, toLocks } from "./lock-set.js";
 
 /** Which locks to give up or downgrade: by level, some names or all that is held there. */
@@ -10,7 +10,8 @@ export type Registry = (level: string) => Iterable<string> | undefined;
 
 /** Refuses a selection that names a lock which is not held. */
 export function checkHeld(held: LockSet, selection: LockSelection, registry: Registry): void {
-  for (const [level, names] of Object.entries(selection)) {
+  for (const [level, given] of Object.entries(selection)) {
+    const names = listedNames(given);
     if (names === "all") continue;
     const have = held.get(level);
     const registered = have?.all && registry(level);
@@ -37,8 +38,8 @@ export function narrowed(
   const set = lockSet(locks);
   const selected = selection && new Map(Object.entries(selection));
   for (const [name, level] of set) {
-    const names = selected ? selected.get(name) : "all";
-    if (names === undefined || names.length === 0) continue;
+    const names = selected ? listedNames(selected.get(name) ?? []) : "all";
+    if (names.length === 0) continue;
     if (level.all && names === "all") {
       level.all = to === "free" ? undefined : "shared";
     } else if (level.all) {

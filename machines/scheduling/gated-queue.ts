@@ -25,6 +25,7 @@ class Lane<Item extends Ranked> implements Ranked {
   closedAt: Gate | undefined;
 
   constructor(
+    readonly queue: { add(item: Item): void; remove(item: Item): void },
     readonly name: string,
     readonly gates: readonly Gate[],
     readonly meter: Meter,
@@ -41,6 +42,7 @@ const MOVES_PER_PEEK = 2_000;
 export class GatedQueue<Item extends Queued> {
   /** The last `peek` gave up before it knew the answer. Ask again. */
   undecided = false;
+  size = 0;
   private lanes = new Map<string, Lane<Item>>();
   private readonly open = new Heap<Lane<Item>>();
   private readonly closed = new Map<string, Set<Lane<Item>>>();
@@ -58,9 +60,10 @@ export class GatedQueue<Item extends Queued> {
         : JSON.stringify(gates.map((gate) => gate.name));
     let lane = this.lanes.get(name);
     if (!lane) {
-      lane = new Lane(name, gates, new Meter("slot", this.now()));
+      lane = new Lane(this, name, gates, new Meter("slot", this.now()));
       this.lanes.set(name, lane);
     }
+    this.size++;
     item.lane = lane;
     item.follow(lane.meter, this.now());
     lane.items.push(item);
@@ -71,6 +74,7 @@ export class GatedQueue<Item extends Queued> {
   remove(item: Item): void {
     const { lane } = item;
     if (!lane) return;
+    this.size--;
     item.lane = undefined;
     lane.items.remove(item);
     this.rank(lane);
@@ -79,6 +83,7 @@ export class GatedQueue<Item extends Queued> {
   /** The best item that may pass now. */
   peek(): Item | undefined {
     this.undecided = false;
+    if (this.size === 0) return undefined;
     let moves = 0;
     for (let lane = this.open.peek(); lane; lane = this.open.peek()) {
       const item = lane.items.peek();

@@ -1,14 +1,18 @@
-/** Something that stands in line: by `priority`, then by `order`, lowest first. */
-export interface Ranked {
+/** Who goes first: by `priority`, then by `order`, lowest first. */
+export interface Rank {
   priority: number;
   order: number;
+}
+
+/** Something that stands in line. */
+export interface Ranked extends Rank {
   /** Its place in the one heap that it is in, or `NOWHERE`. Only the heap writes this. */
   heapIndex: number;
 }
 
 export const NOWHERE = -1;
 
-export function outranks(a: Ranked, b: Ranked): boolean {
+export function outranks(a: Rank, b: Rank): boolean {
   return a.priority < b.priority || (a.priority === b.priority && a.order < b.order);
 }
 

@@ -21,33 +21,42 @@ export interface TagLine<Job extends Contender> {
 }
 
 /**
- * Gives tags their turns (P1, P2). Within a tag: priority, then id. Among tags: the priority of
- * the first job, then round robin. A tag goes to the back when its turn ends. Untagged jobs do
- * not exclude each other, and together have one place in the rotation.
+ * Why a job that has had its turn wants a slot again. One that `goes on` from step to step is still
+ * in that turn. One that has `waited`, as for locks, and a `retry` stand in the rotation.
+ */
+export type Comeback = "goes on" | "waited" | "retry";
+
+/**
+ * Decides who gets each free slot (P1, P2). Within a tag: priority, then id. Among tags: the
+ * priority of the first job, then round robin. A tag goes to the back when its turn ends, or an
+ * attempt fails. Untagged jobs do not exclude each other, and together have one place in the
+ * rotation. In it, retries alternate with the others, so that neither starve.
  */
 export class Turns<Job extends Contender> {
+  readonly queues: readonly GatedQueue<Job>[];
   private readonly tags = new Map<string, TagLine<Job>>();
+  /** One job for each tag, and before them the untagged jobs that go on. */
   private readonly tagged: GatedQueue<Job>;
-  private readonly untagged: GatedQueue<Job>;
-  private untaggedCount = 0;
+  private readonly untagged: Record<"fresh" | "waited" | "retry", GatedQueue<Job>>;
   private untaggedStamp = 0;
+  private isRetryDue = true;
   private lastStamp = 0;
+  private lastTakenFrom: unknown;
 
   constructor(
     gatesOf: (job: Job) => readonly Gate[],
     private readonly now: () => number,
   ) {
-    this.tagged = new GatedQueue(gatesOf, now);
-    this.untagged = new GatedQueue(gatesOf, now);
-  }
-
-  get queues(): GatedQueue<Job>[] {
-    return [this.tagged, this.untagged];
+    const queue = (): GatedQueue<Job> => new GatedQueue(gatesOf, now);
+    this.tagged = queue();
+    this.untagged = { fresh: queue(), waited: queue(), retry: queue() };
+    this.queues = [this.tagged, ...Object.values(this.untagged)];
   }
 
   /** The last `peek` gave up before it knew the answer. Ask again. */
   get undecided(): boolean {
-    return this.tagged.undecided || this.untagged.undecided;
+    const { fresh, waited, retry } = this.untagged;
+    return this.tagged.undecided || fresh.undecided || waited.undecided || retry.undecided;
   }
 
   get lines(): ReadonlyMap<string, Readonly<TagLine<Job>>> {
@@ -56,18 +65,19 @@ export class Turns<Job extends Contender> {
 
   /** How many untagged jobs are in line, and the first `limit` of them. */
   untaggedLine(limit: number): { count: number; first: Job[] } {
-    return { count: this.untaggedCount, first: this.untagged.first(limit) };
+    return { count: this.untagged.fresh.size, first: this.untagged.fresh.first(limit) };
   }
 
   isInLine(tag: string | undefined): boolean {
-    return tag === undefined ? this.untaggedCount > 0 : this.tags.has(tag);
+    return tag === undefined ? this.untagged.fresh.size > 0 : this.tags.has(tag);
   }
 
   add(job: Job): void {
     if (job.tag === undefined) {
-      if (this.untaggedCount++ === 0) this.untaggedStamp = ++this.lastStamp;
+      const { fresh, waited, retry } = this.untagged;
+      if (fresh.size + waited.size + retry.size === 0) this.untaggedStamp = ++this.lastStamp;
       job.order = job.id;
-      this.untagged.add(job);
+      fresh.add(job);
       return;
     }
     const line = this.lineOf(job, job.tag);
@@ -81,27 +91,55 @@ export class Turns<Job extends Contender> {
     else this.standBehind(line, job);
   }
 
-  /** Takes a job that has not had its turn out of line. */
-  remove(job: Job): void {
-    if (job.tag === undefined) {
-      this.untaggedCount--;
-      this.untagged.remove(job);
-      return;
-    }
-    const line = this.lineOf(job, job.tag);
-    if (line.head === job) {
-      this.tagged.remove(job);
-      this.advance(job.tag, line);
+  /** Has a job that has had its turn wait for a slot. Untagged ones go by their `arrival`. */
+  rejoin(job: Job, comeback: Comeback, arrival: number): void {
+    if (job.line || comeback === "goes on") {
+      job.order = job.line?.stamp ?? 0;
+      this.tagged.add(job);
     } else {
-      line.behind.remove(job);
+      job.order = arrival;
+      this.untagged[comeback].add(job);
     }
+  }
+
+  /** Sends the tag of a job that has its turn to the back of the rotation. */
+  sendToBack({ line }: Job): void {
+    if (line) line.stamp = ++this.lastStamp;
+  }
+
+  /** Takes a job out of whatever line it stands in. One that has had its turn keeps its tag. */
+  remove(job: Job): void {
+    const { line, tag } = job;
+    job.lane?.queue.remove(job);
+    if (!line || tag === undefined || line.active === job) return;
+    if (line.head === job) this.advance(tag, line);
+    else line.behind.remove(job);
     job.line = undefined;
   }
 
-  /** The job whose turn would come now. */
+  /** Its tag keeps its place in the rotation. */
+  setPriority(job: Job, priority: number): void {
+    const { line, tag } = job;
+    const queue = job.lane?.queue;
+    queue?.remove(job);
+    line?.behind.remove(job);
+    job.priority = priority;
+    if (!line || tag === undefined || line.active === job) {
+      queue?.add(job);
+    } else if (line.head === job) {
+      this.standBehind(line, job);
+      this.advance(tag, line);
+    } else {
+      this.add(job);
+    }
+  }
+
+  /** The job that the next free slot would go to. */
   peek(): Job | undefined {
     const tagged = this.tagged.peek();
-    const untagged = this.untagged.peek();
+    const retry = this.untagged.retry.peek();
+    const other = better(this.untagged.waited.peek(), this.untagged.fresh.peek());
+    const untagged = this.isRetryDue ? better(retry, other) : better(other, retry);
     if (this.undecided) return undefined;
     if (!tagged || !untagged) return tagged ?? untagged;
     const lead = tagged.priority - untagged.priority || tagged.order - this.untaggedStamp;
@@ -110,13 +148,16 @@ export class Turns<Job extends Contender> {
 
   /** Gives the job that `peek` named its turn. Its tag is taken until `release`. */
   take(job: Job): void {
-    if (job.tag === undefined) {
-      this.remove(job);
-      this.untaggedStamp = ++this.lastStamp;
-    } else {
-      this.tagged.remove(job);
-      this.occupy(job);
-    }
+    this.lastTakenFrom = job.lane?.queue;
+    job.lane?.queue.remove(job);
+    this.occupy(job);
+  }
+
+  /** Says that the job last taken got the slot. One that has to wait for locks costs no turn. */
+  slotUsed(): void {
+    if (this.lastTakenFrom === this.tagged) return;
+    this.untaggedStamp = ++this.lastStamp;
+    this.isRetryDue = this.lastTakenFrom !== this.untagged.retry;
   }
 
   /** Marks the tag of a job that already has its turn as taken. */
@@ -163,4 +204,9 @@ export class Turns<Job extends Contender> {
     job.line = line;
     return line;
   }
+}
+
+/** The one of better priority, or else the first. */
+function better<Job extends Contender>(a: Job | undefined, b: Job | undefined): Job | undefined {
+  return !a || (b && b.priority < a.priority) ? b : a;
 }

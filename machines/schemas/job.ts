@@ -15,6 +15,7 @@ import {
   findUndefinedLocks,
   findUnknownLevels,
   type Locks,
+  listedLocks,
   locksSchema,
   outOfOrder,
 } from "./locks.js";
@@ -164,6 +165,13 @@ export function checkJob(value: unknown, levels?: readonly string[]): Problem[] 
   if (unfit) problems.push(unfit);
   if (levels && (job.locks || job.steps)) problems.push(...checkLocks(job, levels));
   return problems;
+}
+
+/** A job as it is stored, in which clients and workers of any release can read its locks. */
+export function withListedLocks<Part extends JobSpec>(part: Part): Part {
+  const locks = part.locks && listedLocks(part.locks);
+  const listed = locks === part.locks ? part : { ...part, locks };
+  return part.steps ? { ...listed, steps: part.steps.map(withListedLocks) } : listed;
 }
 
 /** The first thing that JSON would hide from the supervisor, and that a sender must therefore catch. */

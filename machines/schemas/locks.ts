@@ -4,29 +4,38 @@ import { quote } from "../wording.js";
 import { subjectNameSchema } from "./names.js";
 import { expecting } from "./validate.js";
 
-export type Names = string[] | "all";
+/** A list of names, one name, or "all". A lock that is itself named "all" has to stand in a list. */
+export type Names = string[] | "all" | (string & Record<never, never>);
 
-/** A list of names or "all", both exclusive, or either of those for each mode. */
+/** Names to hold exclusively, or names for each mode. */
 export type LevelLocks = Names | { shared?: Names; exclusive?: Names };
 
 /** Locks by level, such as `{ account: ["a", "b"], ledger: { shared: "all" } }`. */
 export type Locks = Record<string, LevelLocks>;
 
+export type ListedNames = string[] | "all";
+
+/** Locks as the supervisor stores and shows them: a single name is a list of one. */
+export type ListedLocks = Record<
+  string,
+  ListedNames | { shared?: ListedNames; exclusive?: ListedNames }
+>;
+
 /** A level is open to any name, unless it is `registered`: then its locks are added and removed. */
 export type Level = string | { name: string; registered?: boolean };
 
 export const namesSchema = z.union(
-  [z.array(z.string()), z.literal("all")],
-  expecting('a list of names or "all"'),
+  [z.array(z.string()), z.string()],
+  expecting('a name, a list of names or "all"'),
 );
 
 const levelLocksSchema = z.union(
   [
     z.array(z.string()),
-    z.literal("all"),
+    z.string(),
     z.strictObject({ shared: namesSchema.optional(), exclusive: namesSchema.optional() }),
   ],
-  expecting('a list of names, "all", or { "shared": …, "exclusive": … }'),
+  expecting('a name, a list of names, "all", or { "shared": …, "exclusive": … }'),
 );
 
 export const locksSchema = z.record(z.string(), levelLocksSchema);
@@ -42,6 +51,33 @@ export const levelsSchema = z
     ),
   )
   .refine((levels) => new Set(levels.map(levelName)).size === levels.length, "names a level twice");
+
+export function listedNames(names: Names): ListedNames {
+  return isOneName(names) ? [names] : (names as ListedNames);
+}
+
+/** Gives the very same object if it has no single name. */
+export function listedLocks(locks: Locks): ListedLocks {
+  let listed = locks;
+  for (const level in locks) {
+    const wanted = locks[level] ?? [];
+    if (isOneName(wanted)) {
+      listed = { ...listed, [level]: [wanted] };
+    } else if (isByMode(wanted) && (isOneName(wanted.shared) || isOneName(wanted.exclusive))) {
+      const modes = Object.entries(wanted).map(([mode, names]) => [mode, listedNames(names)]);
+      listed = { ...listed, [level]: Object.fromEntries(modes) };
+    }
+  }
+  return listed as ListedLocks;
+}
+
+export function isByMode(wanted: LevelLocks): wanted is Exclude<LevelLocks, Names> {
+  return typeof wanted === "object" && !Array.isArray(wanted);
+}
+
+function isOneName(wanted: LevelLocks | undefined): wanted is string {
+  return typeof wanted === "string" && wanted !== "all";
+}
 
 export function levelName(level: Level): string {
   return typeof level === "string" ? level : level.name;

@@ -15,7 +15,7 @@ import { durationSchema, jobIdSchema, prioritySchema } from "./job.js";
 import { locksSchema, namesSchema } from "./locks.js";
 import { idSchema, labelSchema, nameSchema, subjectNameSchema } from "./names.js";
 import { scheduleSchema } from "./schedule.js";
-import { wholeNumber } from "./validate.js";
+import { expecting, wholeNumber } from "./validate.js";
 import { lockValueSchema } from "./values.js";
 import { processSchema, slotsSchema } from "./worker.js";
 
@@ -50,6 +50,8 @@ const cancel = {
 const setAnew = z.number().nullable().optional();
 const listedFilter = filterSchema.required({ id: true }).extend({ watermark: setAnew });
 const listedSchedule = scheduleSchema.extend({ nextAt: setAnew, lastJob: setAnew });
+
+const ADDING_ALL = '"all" cannot be added; for a lock of that name, write ["all"]';
 
 const holder = idSchema;
 const asking = {
@@ -121,13 +123,15 @@ export const requestSchemas = {
   "worker.list": nothing,
   "worker.resize": z.strictObject({ worker: z.string(), slots: slotsSchema, ...once }),
   "worker.stop": z.strictObject({ worker: z.string(), ...once }),
-  "lock.list": z.strictObject({ level: z.string().optional() }),
+  "lock.list": z.strictObject({ level: z.string().optional(), free: z.boolean().optional() }),
   "lock.snapshot": z.strictObject({ level: z.string(), name: z.string() }),
   "lock.registered": z.strictObject({ level: z.string() }),
   "value.list": z.strictObject({ cursor: z.string().optional() }),
   "holder.acquire": z.strictObject({
     ...asking,
     locks: locksSchema,
+    /** Also takes the global lock, and so holds alone. */
+    exclusive: z.boolean().optional(),
     atLeast: wholeNumber(1).optional(),
     atMost: wholeNumber(1).optional(),
     /** The step has not begun to run. It shows as waiting, and a timeout releases all it took. */
@@ -136,8 +140,13 @@ export const requestSchemas = {
   "holder.add": z.strictObject({
     ...asking,
     level: z.string(),
-    names: z.array(z.string()).min(1),
-    hold: z.boolean().optional(),
+    names: z.union(
+      [z.array(z.string()).min(1), z.string().refine((name) => name !== "all", ADDING_ALL)],
+      expecting("a name or a list of names"),
+    ),
+    hold: z
+      .literal([true, false, "exclusive", "shared"], expecting('true, "exclusive" or "shared"'))
+      .optional(),
   }),
   "holder.remove": z.strictObject({ ...asking, level: z.string(), names: namesSchema }),
   /** Undoes the request with the id `grant`, whether it is granted, waiting or still on its way. */

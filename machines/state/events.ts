@@ -10,7 +10,7 @@ import type { Declared, Failure, Progress } from "./job-record.js";
 import type { HolderRecord, Settings } from "./records.js";
 
 /** The version of all that is stored: events, checkpoints and the archive. */
-export const FORMAT = 1;
+export const FORMAT = 2;
 
 /** A named lock, a level's "all", or the global lock. */
 export type LockName =

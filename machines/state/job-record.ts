@@ -163,6 +163,11 @@ export function currentStep(job: JobRecord): StepRecord | undefined {
   return job.steps?.[job.step] ?? undefined;
 }
 
+/** Whether its last attempt failed or was deferred, and the next has not begun. */
+export function isRetrying({ notBefore, startedAt }: JobRecord): boolean {
+  return notBefore !== undefined && startedAt !== undefined;
+}
+
 /** When the wait for its next attempt began: at the end of its last one, or else at its submission. */
 export function waitingSince(job: JobRecord): number {
   return currentStep(job)?.interruptedAt ?? job.steps?.[job.step - 1]?.endedAt ?? job.receivedAt;

@@ -1,7 +1,7 @@
 import { hasEnded, type JobStatus } from "../charts/job.js";
 import type { Waits } from "../scheduling/waits.js";
 import type { JobOptions, Reason, StepSpec } from "../schemas/job.js";
-import type { Locks } from "../schemas/locks.js";
+import { type ListedLocks, listedLocks } from "../schemas/locks.js";
 import {
   type Failure,
   type JobRecord,
@@ -17,7 +17,7 @@ import {
 export interface StepSnapshot {
   op: string;
   args: unknown;
-  locks?: Locks;
+  locks?: ListedLocks;
   status: JobStatus;
   priority: number;
   attempts: number;
@@ -34,11 +34,12 @@ export interface StepSnapshot {
 }
 
 /** A job as it is now, with the options that it was submitted with. Times are in milliseconds. */
-export interface JobSnapshot extends Omit<JobOptions, "tag"> {
+export interface JobSnapshot extends Omit<JobOptions, "tag" | "locks"> {
   id: number;
   status: JobStatus;
   tag: string | null;
   priority: number;
+  locks?: ListedLocks;
   steps: StepSnapshot[];
   error?: Failure;
   receivedAt: number;
@@ -79,7 +80,15 @@ export const SNAPSHOT_FIELDS = [
 export type SnapshotField = (typeof SNAPSHOT_FIELDS)[number];
 
 export function snapshotOf(job: JobRecord): JobSnapshot {
-  const { op: _op, args: _args, steps: _steps, tag, priority: _priority, ...options } = job.spec;
+  const {
+    op: _op,
+    args: _args,
+    steps: _steps,
+    tag,
+    priority: _priority,
+    locks,
+    ...options
+  } = job.spec;
   return {
     id: job.id,
     status: job.status,
@@ -92,6 +101,7 @@ export function snapshotOf(job: JobRecord): JobSnapshot {
     endedAt: job.endedAt ?? null,
     waited: job.waited ?? {},
     log: logAfter(job, 0),
+    ...(locks && { locks: listedLocks(locks) }),
     ...options,
   };
 }
@@ -119,7 +129,7 @@ function stepSnapshot(job: JobRecord, spec: StepSpec, index: number): StepSnapsh
   return {
     op: spec.op,
     args: spec.args ?? null,
-    locks: spec.locks,
+    locks: spec.locks && listedLocks(spec.locks),
     status,
     priority: stepPriority(job, index),
     attempts: record?.attempts ?? 0,

@@ -33,6 +33,8 @@ export interface WorkerRecord {
 export interface Grant {
   id: string;
   locks: Locks;
+  /** It has the global lock too. */
+  exclusive?: true;
   at: number;
   /** Its fencing token. */
   token: number;

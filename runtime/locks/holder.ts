@@ -19,6 +19,8 @@ export interface WaitOptions {
 }
 
 export interface LockOptions extends WaitOptions {
+  /** Also takes the global lock, so that no job runs and no other holder has any lock meanwhile. */
+  exclusive?: boolean;
   /** Takes whichever of the names are free, as soon as there are this many. They must be at one level. */
   atLeast?: number;
   /** Takes no more than this many of the free names. */
@@ -36,11 +38,11 @@ export interface HolderLocks {
   release(locks?: LockSelection): Promise<void>;
   /** Makes some exclusive locks, or by default all, shared. */
   downgrade(locks?: LockSelection): Promise<void>;
-  /** Adds locks to a registered level. With `hold`, they are held exclusively from the start. */
+  /** Adds locks to a registered level. With `hold`, they are held from the start; `true` is exclusively. */
   add(
     level: string,
-    names: string[],
-    options?: WaitOptions & { hold?: boolean },
+    names: string | string[],
+    options?: WaitOptions & { hold?: boolean | "exclusive" | "shared" },
   ): Promise<string[]>;
   /** Removes locks from a registered level, taking them exclusively first, and gives their names. */
   remove(level: string, names: Names, options?: WaitOptions): Promise<string[]>;
@@ -145,7 +147,7 @@ export class Holder {
       downgrade: (locks) => narrow("shared", locks),
       add: async (level, names, options) => {
         await change("holder.add", level, { ...options, names });
-        return [...new Set(names)].sort();
+        return [...new Set([names].flat())].sort();
       },
       remove: (level, names, options) => change("holder.remove", level, { ...options, names }),
       write: async (values) => {

@@ -34,8 +34,8 @@ export interface Held {
 }
 
 export interface LocksApi extends Pick<HolderLocks, "add" | "remove"> {
-  /** Every lock that is held or waited for. */
-  list(options?: { level?: string }): Promise<LockSnapshot[]>;
+  /** Every lock that is held or waited for; with `free`, also the other names of registered levels. */
+  list(options?: { level?: string; free?: boolean }): Promise<LockSnapshot[]>;
   snapshot(level: string, name: string): Promise<LockSnapshot>;
   /** The names of a registered level. */
   registered(level: string): Promise<string[]>;
@@ -48,6 +48,7 @@ const asked = requestSchemas["holder.acquire"].shape;
 const optionsSchema = z.strictObject({
   timeoutMs: asked.timeoutMs,
   priority: asked.priority,
+  exclusive: asked.exclusive,
   atLeast: asked.atLeast,
   atMost: asked.atMost,
   label: asked.label,

@@ -41,6 +41,17 @@ test("a lock within a lock joins its holder, so the order of levels is checked",
   expect((await run("locks registered node")).stdout).toBe("n1\nn3\n");
 });
 
+test("lock --alone needs no name and keeps all others out, and locks --free lists what is idle", async () => {
+  const { begin, run, json, read, write } = await openShellWithQueue({ levels });
+  await json("locks add node/n1");
+  const alone = begin("lock --alone --label upgrade -- sh -c", HOLD);
+  await expect.poll(() => read("pid")).toContain("\n");
+  expect((await run("lock account/a --timeout 0 -- true")).stderr).toMatch(/global lock.*upgrade/);
+  expect((await run("locks --free")).stdout).toMatch(/\(global\) +exclusive.*\nnode\/n1 +free/);
+  write("go", "");
+  expect(await alone.ended).toBe(7);
+});
+
 test.for([
   ["SIGTERM", 143],
   ["SIGKILL", "SIGKILL"],

@@ -66,7 +66,7 @@ test("a bare client submits, looks at actors, cancels, and sees the events live 
   for await (const message of await (
     await nats.jetstream().consumers.get("INTERLOCK_default")
   ).consume()) {
-    expect(message.headers.get("Interlock-Format")).toBe("1");
+    expect(message.headers.get("Interlock-Format")).toBe("2");
     if (stored.push(...message.json()) === live.at(-1).seq) break;
   }
   expect(stored.map(({ seq }) => seq)).toEqual(stored.map((_, index) => index + 1));

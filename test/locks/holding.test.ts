@@ -194,7 +194,7 @@ test("bad requests are refused with their cause, and take nothing", async () => 
   const node = ["a"];
   for (const [locks, options, message] of [
     [{ nod: node }, {}, 'unknown lock level "nod"; this queue has: instance, node'],
-    [{ node: "a" }, {}, "locks.node: expected a list of names"],
+    [{ node: 7 }, {}, "locks.node: expected a name, a list of names"],
     [{ node: [1] }, {}, "locks.node[0]: expected text, got 1"],
     [undefined, {}, "locks: is missing"],
     [{ node }, { timeout: 1 }, 'unknown field "timeout"; did you mean "timeoutMs"?'],

@@ -56,6 +56,34 @@ test("a lock can be added already held, until the end of the withLocks or the st
   expect(await isFree(queue, { node: ["b", "c"] })).toBe(true);
 });
 
+test("a lock can be added held shared", async () => {
+  const queue = await queueWithNodes(["a"]);
+  const adder = await hold(queue, { instance: ["i"] });
+  expect(await adder.locks.add("node", "new", { hold: "shared" })).toEqual(["new"]);
+  expect(await adder.locks.held("node")).toEqual({ shared: ["new"], exclusive: [] });
+  expect(await isFree(queue, { node: { shared: ["new"] } })).toBe(true);
+  expect(await isFree(queue, { node: ["new"] })).toBe(false);
+  await expect(adder.locks.add("node", "b", { hold: "yes" })).rejects.toThrow(
+    'hold: expected true, "exclusive" or "shared", got "yes"',
+  );
+  await expect(queue.locks.add("node", "all")).rejects.toThrow('write ["all"]');
+});
+
+test("a listing can include the free locks of registered levels", async () => {
+  const queue = await queueWithNodes(["a", "b", "c"]);
+  const listed = async (query) =>
+    (await queue.locks.list(query)).map(({ name = "all", state }) => `${name} ${state}`);
+  const holder = await hold(queue, { instance: ["i"], node: ["b"] });
+  expect(await listed({ free: true })).toEqual(["i exclusive", "a free", "b exclusive", "c free"]);
+  expect(await listed({ level: "node" })).toEqual(["b exclusive"]);
+  await expect(listed({ level: "instance", free: true })).rejects.toThrow("keeps no register");
+  await holder.release();
+  await hold(queue, { node: { shared: "all" } });
+  expect(await listed({ level: "node", free: true })).toEqual(
+    ["all", "a", "b", "c"].map((name) => `${name} shared`),
+  );
+});
+
 test("adding is refused to a holder of part of the level, and open to a holder of all", async () => {
   const queue = await queueWithNodes(["a"]);
   const addUnder = (node) => queue.withLocks({ node }, ({ locks }) => locks.add("node", ["b"]));

@@ -1,7 +1,7 @@
 import { defineOperation } from "interlock-runtime";
 import { startInMemory } from "interlock-runtime/testing";
 import { expect, test } from "vitest";
-import { hold, isFree, untilWaiting } from "../support/locks.js";
+import { ask, hold, isFree, untilWaiting } from "../support/locks.js";
 import { closedAfterTest, untilStatus } from "../support/queue.js";
 import { levels, offering } from "./fixtures.js";
 
@@ -49,7 +49,7 @@ test("a try that times out frees the earlier levels for others", async () => {
   expect(await job.result()).toEqual(["i", "n"]);
 });
 
-test("five tries wait twice as long each time, and the sixth keeps what it has", async () => {
+test("five tries wait twice as long each time, and then it waits out the holder with empty hands", async () => {
   const queue = closedAfterTest(await startInMemory({ levels, now: 0 }));
   const tries = [];
   const instance = () => tries.push(queue.now()) && ["i"];
@@ -60,9 +60,17 @@ test("five tries wait twice as long each time, and the sixth keeps what it has",
   const blocker = await hold(queue, { node: ["n"] });
   const job = await queue.submit({ op: "op" });
   await queue.advance(HOUR_MS);
-  expect(tries).toEqual([0, 100, 300, 700, 1_500, 3_100]);
-  expect(await isFree(queue, { instance: ["i"] })).toBe(false);
+  expect(tries).toEqual([0, 100, 300, 700, 1_500]);
+  expect(await isFree(queue, { instance: ["i"] })).toBe(true);
+
+  // The sixth try keeps what it has, so that it cannot starve.
+  const next = ask(queue, { node: ["n"] });
+  await queue.settle();
   await blocker.release();
+  await queue.advance(HOUR_MS);
+  expect(tries.slice(5)).toEqual([HOUR_MS]);
+  expect(await isFree(queue, { instance: ["i"] })).toBe(false);
+  await next.release();
   expect(await job.result()).toEqual(["i", "n"]);
 });
 
@@ -97,7 +105,7 @@ test("where the job must keep its locks, a level out of order fails the step wit
 test("a malformed request or an unknown level fails the job for good", async () => {
   const { finish } = await offering(byLevel);
   for (const [node, message] of [
-    ["n", "expected a list of names"],
+    [7, "expected a name, a list of names"],
     [{ among: ["n"], atLeast: 2 }, "atLeast is 2"],
   ]) {
     expect((await finish({ node }, { attempts: 2 })).steps).toMatchObject([

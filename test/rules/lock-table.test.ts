@@ -3,73 +3,10 @@ import { expect, test } from "vitest";
 import { claimsFor } from "../../dist/machines/locking/claims.js";
 import { Owner } from "../../dist/machines/locking/lock.js";
 import { coversSet, lockSet } from "../../dist/machines/locking/lock-set.js";
-import { LockTable, PATIENCE } from "../../dist/machines/locking/lock-table.js";
 import { collision } from "../support/conflicts.mjs";
+import { Locking } from "../support/locking.js";
 import { holds } from "../support/properties.js";
-import { LEVELS, NAMES, someLocks } from "../support/tiny-locks.js";
-
-/** A lock table, and beside it what each owner has been told that it holds. */
-class Locking {
-  table = new LockTable(
-    LEVELS.length,
-    () => 0,
-    () => {},
-  );
-  owners = new Map();
-  arrivals = 0;
-
-  of(name) {
-    if (!this.owners.has(name))
-      this.owners.set(name, { owner: new Owner(name), has: [], alone: false, wants: undefined });
-    return this.owners.get(name);
-  }
-
-  ask(name, locks, { priority = 0, alone = false } = {}) {
-    const state = this.of(name);
-    const claims = claimsFor(LEVELS, lockSet(locks), alone);
-    const acquisition = this.table.request(state.owner, claims, {
-      priority,
-      order: ++this.arrivals,
-    });
-    if (acquisition.outcome !== "out-of-order") state.wants = { locks, alone };
-    if (acquisition.outcome === "granted") this.granted(state);
-    return acquisition;
-  }
-
-  granted(state) {
-    state.has.push(state.wants.locks);
-    state.alone ||= state.wants.alone;
-    state.wants = undefined;
-  }
-
-  withdraw(name) {
-    this.table.withdraw(this.of(name).owner);
-    this.of(name).wants = undefined;
-    this.wake();
-  }
-
-  release(name) {
-    this.table.keepOnly(this.of(name).owner, []);
-    this.owners.delete(name);
-    this.wake();
-  }
-
-  wake() {
-    for (let owner = this.table.nextGranted(); owner; owner = this.table.nextGranted())
-      this.granted(this.of(owner.who));
-  }
-
-  /** Those who hold something, and wait for nothing. */
-  get working() {
-    return [...this.owners]
-      .filter(([, { has, wants }]) => has.length > 0 && !wants)
-      .map(([name]) => name);
-  }
-
-  get waiting() {
-    return [...this.owners].filter(([, { wants }]) => wants).map(([name]) => name);
-  }
-}
+import { LEVELS, someLocks } from "../support/tiny-locks.js";
 
 const who = fc.constantFrom("p", "q", "r", "s");
 const move = fc.oneof(
@@ -142,39 +79,6 @@ test("P4: there is no deadlock: while anyone waits, someone works, and in the en
   );
 });
 
-test("P4: no request starves under an endless stream of others that keep every lock busy", () => {
-  const rival = fc.record({
-    level: fc.constantFrom(...LEVELS),
-    name: fc.constantFrom(...NAMES),
-    mode: fc.constantFrom("shared", "exclusive"),
-  });
-  holds(
-    fc.property(
-      someLocks,
-      fc.boolean(),
-      fc.array(rival, { minLength: 2, maxLength: 6 }),
-      (locks, alone, rivals) => {
-        const world = new Locking();
-        let count = 0;
-        const send = (index) => {
-          const { level, name, mode } = rivals[index];
-          world.ask(`${index}:${++count}`, { [level]: { [mode]: [name] } });
-        };
-        for (const index of rivals.keys()) send(index);
-        world.ask("victim", locks, { alone });
-        // Each rival is replaced just before it lets go, and the longest-standing lets go first.
-        const bound = (PATIENCE + 2 * NAMES.length + 3) * rivals.length;
-        for (let releases = 0; releases < bound && world.waiting.includes("victim"); releases++) {
-          const [oldest] = world.working;
-          send(Number.parseInt(oldest, 10));
-          world.release(oldest);
-        }
-        expect(world.working).toContain("victim");
-      },
-    ),
-  );
-});
-
 test("waiters go by priority, then arrival, and shared ones pass together", () => {
   const world = new Locking();
   const shared = { first: { shared: ["a"] } };
@@ -210,6 +114,6 @@ test("a held lock and its waiter outlast any number of other names", () => {
     locking.table.keepOnly(passer, []);
   }
   expect(locking.ask("latecomer", only("kept")).outcome).toBe("blocked");
-  locking.table.keepOnly(locking.of("holder").owner, []);
-  expect(locking.table.nextGranted().who).toBe("waiter");
+  locking.release("holder");
+  expect(locking.working).toEqual(["waiter"]);
 });

@@ -16,6 +16,7 @@ const move = fc.oneof(
   { weight: 4, arbitrary: fc.constant({ start: true }) },
   { weight: 3, arbitrary: fc.record({ finish: fc.nat() }) },
   { weight: 1, arbitrary: fc.record({ cancel: fc.nat() }) },
+  { weight: 1, arbitrary: fc.record({ restate: fc.nat() }) },
   { weight: 1, arbitrary: fc.record({ toggle: fc.constantFrom("x", "y") }) },
   { weight: 1, arbitrary: fc.constant({ reroute: true }) },
 );
@@ -57,12 +58,16 @@ function play(moves, { onTurn = () => {}, onMove = () => {} }) {
       onTurn(job, world);
       if (job) {
         turns.take(job);
+        turns.slotUsed();
         world.running.push(takeAny(world.line, world.line.indexOf(job)));
       }
     } else if ("finish" in step && world.running.length > 0) {
       turns.release(takeAny(world.running, step.finish));
     } else if ("cancel" in step && world.line.length > 0) {
       turns.remove(takeAny(world.line, step.cancel));
+    } else if ("restate" in step && world.line.length > 0) {
+      const job = world.line[step.restate % world.line.length];
+      turns.setPriority(job, job.priority);
     } else if (step.toggle && closed.delete(step.toggle)) {
       for (const queue of turns.queues) queue.reopen(step.toggle);
     } else if (step.toggle) {

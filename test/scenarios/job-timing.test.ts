@@ -122,3 +122,18 @@ test.each(TAKEOVERS)("a failure ends a chain of 5,000 dependents (takeover: %s)"
   expect(world.snapshot(5_000).error).toMatchObject({ kind: "dependency", job: 5_000 });
   expect(world.started).toEqual([0]);
 });
+
+test.each(TAKEOVERS)("a kill's grace never lifts or stretches a timeout (takeover: %s)", (from) => {
+  for (const [graceMs, endsAfterMs] of [
+    [3_600_000, 12_000],
+    [11_000, 11_000],
+    [5_000, 5_000],
+  ]) {
+    const world = simulate();
+    const job = world.submit("deaf", { timeoutMs: 10_000 });
+    world.call("job.cancel", { job, kill: true, graceMs });
+    world.pass(Math.min(10_000, endsAfterMs - 1));
+    const leftMs = endsAfterMs - Math.min(10_000, endsAfterMs - 1);
+    expectAfter(world, leftMs, from, () => world.snapshot("deaf").status, "canceled");
+  }
+});

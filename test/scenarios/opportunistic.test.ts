@@ -2,7 +2,7 @@
 
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { PATIENCE } from "../../dist/machines/locking/lock-table.js";
+import { PATIENCE } from "../../dist/machines/locking/patience.js";
 import { holds } from "../support/properties.js";
 import { NAMES } from "../support/tiny-locks.js";
 import { simulate } from "../support/world.js";

@@ -36,15 +36,16 @@ test("a turn comes only when a slot is free, so a later job of better priority g
   expect(world.running()).toEqual(["urgent"]);
 });
 
-test("a job that waits for locks occupies no slot, and goes before new turns once it has them", () => {
+test("a job that waits for locks occupies no slot, and goes before later jobs but not urgent ones", () => {
   const world = simulate({ slots: 2 });
   world.submit("holder", { locks: { node: ["n"] } });
   world.submit("waiter", { locks: { node: ["n"] } });
   world.submit("free");
+  world.submit("later");
   world.submit("urgent", { priority: -20 });
   expect(world.running()).toEqual(["holder", "free"]);
-  world.finish("holder");
-  expect(world.running()).toEqual(["free", "waiter"]);
+  for (const name of ["holder", "urgent", "waiter"]) world.finish(name);
+  expect(world.started.slice(2)).toEqual(["urgent", "waiter", "later"]);
 });
 
 test("a job that no worker can run takes no locks, and holds up no other tag", () => {

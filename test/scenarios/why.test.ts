@@ -187,7 +187,7 @@ test("the chain goes through several causes to the root", () => {
   ]);
 });
 
-test("a job that holds its locks and lacks a slot says so", () => {
+test("a job whose locks are free and that lacks a slot says so", () => {
   const world = simulate({ slots: 2 });
   for (const name of ["first", "it"]) world.submit(name, INST1);
   world.call("queue.configure", { maxRunning: 0 });
@@ -256,4 +256,28 @@ test("time moves from cause to cause as the obstacle changes", () => {
     slot: 3_000,
     lock: 4_000,
   });
+});
+
+test("waits for all, and behind a waiter for all, are put in plain words", () => {
+  const world = simulate({ slots: 3 });
+  const firstClause = (name) => world.why(name).text.split(", which ")[0];
+  world.submit("one", INST1);
+  world.submit("all", { locks: { instance: "all" } });
+  world.pass(5_000);
+  expect(firstClause("all")).toBe(
+    "job 2 waits for all of instance (exclusive), some of them held for 5 s by job 1",
+  );
+  world.call("queue.configure", { maxRunning: 0 });
+  world.finish("one");
+  const session = { id: "s", process: { host: "test", pid: 2 } };
+  const tryOnce = { holder: "h", requestId: "r", session, timeoutMs: 0, ...INST1 };
+  expect(world.call("holder.acquire", tryOnce)().result.message).toMatch(
+    /waiting for locks at level instance, all of them asked for first, 5 s ago, by job 2$/,
+  );
+  world.call("queue.configure", { maxRunning: null });
+  world.submit("later", INST1);
+  world.pass(2_000);
+  expect(firstClause("later")).toBe(
+    "job 3 waits for locks at level instance, all of them held for 2 s by job 2",
+  );
 });

@@ -13,6 +13,12 @@ export const SABOTAGES = {
   ],
   "tag-check": ["scheduling/turns.js", /if \(job\.tag === undefined\)/g, "if (true)"],
   "lock-order": ["locking/lock-table.js", /asked <= held/, "false"],
+  reservations: ["locking/patience.js", /PATIENCE = \d+/, "PATIENCE = Infinity"],
+  outwaiting: ["locking/patience.js", /function hasSeniors\(.*\) \{/, "$& return false;"],
+  "priority-after-locks": ["scheduling/turns.js", /rejoin\(.*\) \{/, "$& job.priority = -21;"],
+  "turns-after-locks": ["scheduling/turns.js", /comeback === "goes on"/, 'comeback !== "retry"'],
+  "turns-of-retries": ["scheduling/turns.js", /sendToBack\(.*\) \{/, "$& return;"],
+  "untagged-turns": ["scheduling/turns.js", /this\.isRetryDue = .*;/, ""],
 };
 
 let chosen;

@@ -22,7 +22,12 @@ if (options.without) register("./sabotage.mjs", import.meta.url, { data: options
 if (!options.seed) Error.stackTraceLimit = 0;
 
 const { Scenario } = await import("./scenario.mjs");
-const tally = { jobs: 0, takeovers: 0, "lost workers": 0, checkpoints: 0 };
+const { Endless } = await import("./endless.mjs");
+
+/** An endless story is far longer than a finite one, so only every so many seeds have one too. */
+const ENDLESS_EVERY = 10;
+
+const tally = { jobs: 0, takeovers: 0, "lost workers": 0, checkpoints: 0, "endless stories": 0 };
 const COUNTED = {
   "supervisor.deposed": "takeovers",
   "worker.lost": "lost workers",
@@ -38,6 +43,13 @@ for (let seed = first; seed < first + seeds; seed++) {
     if (options.seed) console.log(JSON.stringify(event));
     const counted = event.spec ? "jobs" : COUNTED[event.type];
     if (counted) tally[counted]++;
+  }
+  if (violations.length === 0 && seed % ENDLESS_EVERY === 0) {
+    scenario = new Endless(seed);
+    const endless = await scenario.run();
+    if (options.seed) for (const event of endless.events) console.log(JSON.stringify(event));
+    violations.push(...endless.violations.slice(0, 10));
+    tally["endless stories"]++;
   }
   if (violations.length > 0) {
     console.log(`seed ${seed} failed; replay it with --seed ${seed}\n${violations.join("\n")}`);

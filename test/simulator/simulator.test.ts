@@ -9,7 +9,7 @@ async function simulate(...args) {
 test("every promise holds, and all work ends, on 300 seeds that really have faults", async () => {
   const { status, output } = await simulate("--seeds", "300");
   expect(output).toMatch(
-    /^300 seeds passed: \d{4,} jobs, \d{2,} takeovers, \d{2,} lost workers, \d{2,} checkpoints/,
+    /^300 seeds passed: \d{4,} jobs, \d{2,} takeovers, \d{2,} lost workers, \d{2,} checkpoints, 30 endless/,
   );
   expect(status).toBe(0);
 });
@@ -28,6 +28,12 @@ test.each([
   ["save-before-tell", /P[1-7]: /],
   ["tag-check", /P1: .* (overlapped on tag|before an earlier job of its tag)/],
   ["lock-order", /P3: asking at .* gave a grant|no two holds on a lock conflict/],
+  ["reservations", /P4: a waiter was overtaken \d+ times/],
+  ["outwaiting", /P4: job \d+ idled \d+ ms behind a waiter/],
+  ["priority-after-locks", /priority: job \d+ started before urgent job/],
+  ["turns-after-locks", /P2: tag \(none\) had two turns while job/],
+  ["turns-of-retries", /P2: tag [pqr] had two turns while job/],
+  ["untagged-turns", /P2: retries had two turns while job/],
 ])("without the %s a seed fails, and replays exactly", async (safeguard, complaint) => {
   const { status, output } = await simulate("--without", safeguard, "--seeds", "2000");
   expect(output).toMatch(complaint);

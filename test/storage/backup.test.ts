@@ -105,7 +105,7 @@ test("a file that is cut off, changed or no backup is refused before anything is
     [lines.toSpliced(2, 1).join("\n"), "does not match its checksum"],
     [text + text, "there is more after the backup's end"],
     [text.replace('"format":1', '"format":2'), "the backup is in format 2"],
-    [text.replace('Format":"1"', 'Format":"2"'), ":2 is in format 2"],
+    [text.replace('Format":"2"', 'Format":"3"'), ":2 is in format 3"],
   ]) {
     writeFileSync(file, content);
     await expect(restore(file, { dataDir })).rejects.toThrow(words);

@@ -5,7 +5,7 @@ import { echo, scratchFolder, startNats, startQueue } from "../support/queue.js"
 import { put } from "./stored.js";
 
 const FORMAT_1 = { "Interlock-Format": "1" };
-const NEWER = "is in format 2, and this version of Interlock reads formats up to 1";
+const NEWER = "is in format 3, and this version of Interlock reads formats up to 2";
 
 /** A namespace whose supervisor has stopped, with job 1 in the archive and job 2 finished. */
 async function stoppedNamespace({ checkpoint = false } = {}) {
@@ -64,7 +64,7 @@ describe("the journal", () => {
     ["does not follow from event", batch, next({ type: "job.success", job: 77 })],
     ["has no Interlock-Batch header", FORMAT_1, () => "[]"],
     ["was not written by Interlock", {}, () => "hello"],
-    [NEWER, { ...batch, "Interlock-Format": "2" }, () => "anything"],
+    [NEWER, { ...batch, "Interlock-Format": "3" }, () => "anything"],
   ])("a record that %s stops start-up with its position (%#)", async (words, headers, textFor) => {
     const { state, get, put, expectRefusal } = await stoppedNamespace();
     const { seq } = (await get("journal", (await state("journal")).last_seq)).json().at(-1);
@@ -105,7 +105,7 @@ describe("a checkpoint", () => {
     ["the checkpoint's record 3 cannot be read", (text) => text.replace('["jobs"', '["jab"')],
     ["the checkpoint in records 3 to 3 is not whole", (text) => text.slice(0, -9)],
     ["the checkpoint in records 3 to 3 is not whole", (text) => text.replace(/\["jobs".*\n/, "")],
-    [`the checkpoint's record 3 ${NEWER}`, (text) => text, { "Interlock-Format": "2" }],
+    [`the checkpoint's record 3 ${NEWER}`, (text) => text, { "Interlock-Format": "3" }],
   ])("a changed slice stops start-up: %s (%#)", async (words, change, headers = FORMAT_1) => {
     const { get, put, expectRefusal } = await stoppedNamespace({ checkpoint: true });
     const text = change((await get("checkpoints", 1)).string());
@@ -119,7 +119,7 @@ describe("a checkpoint", () => {
     ["{", FORMAT_1, "cannot be read"],
     ["null", FORMAT_1, "cannot be read"],
     ['{"seq":9999}', FORMAT_1, "cannot be read"],
-    ["anything", { "Interlock-Format": "2" }, NEWER],
+    ["anything", { "Interlock-Format": "3" }, NEWER],
   ])("the manifest %s stops start-up with its position", async (text, headers, words) => {
     const { put, expectRefusal } = await stoppedNamespace({ checkpoint: true });
     await put({ stream: "checkpoints", topic: "manifest", headers, text });
@@ -137,7 +137,7 @@ test.each([
   ["is not a list of jobs", { ...FORMAT_1, "Interlock-Piece": "a 1/1" }, "rubbish"],
   ["cannot be read", { ...FORMAT_1, "Interlock-Piece": "a 1/1" }, '{"id":1,"spec":'],
   ["has no Interlock-Piece header", FORMAT_1, '{"id":1,"spec":{}}'],
-  [NEWER, { "Interlock-Format": "2" }, "anything"],
+  [NEWER, { "Interlock-Format": "3" }, "anything"],
 ])("an archive record that %s fails only the requests for it", async (words, headers, text) => {
   const { server, put } = await stoppedNamespace();
   await put({ stream: "archive", topic: "0", headers, text });

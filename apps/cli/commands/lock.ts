@@ -17,6 +17,7 @@ import { examples } from "../subcommands.js";
 
 interface Options extends Pick<LockOptions, "priority" | "atLeast" | "atMost" | "label"> {
   shared?: boolean;
+  alone?: boolean;
   all?: string[];
   timeout?: number;
 }
@@ -37,6 +38,7 @@ export function define(command: Command): void {
     .argument("[words...]")
     .option("--shared", "share the locks with other shared holders")
     .option("--all <level>", "every lock of a level; may be repeated", each(String))
+    .option("--alone", "also take the global lock, so that nothing else runs; needs no names")
     .option("--timeout <time>", "give up after this long; 0 tries once", duration)
     .option("--priority <n>", PRIORITY_HELP, priority)
     .option("--at-least <n>", "take whichever of the names are free, n or more", wholeNumber(1))
@@ -61,12 +63,14 @@ async function lock(words: string[], options: Options, command: Command): Promis
   if (!program) throw badInput('expected "--" and a command, as in: lock account/a -- make');
   const {
     shared: isShared,
+    alone,
     all,
     timeout,
     label = program.slice(-DEFAULT_LABEL_CHARS),
     ...terms
   } = options;
-  const names = [...namesByLevel(words.slice(0, -1 - args.length), all)];
+  const named = words.slice(0, -1 - args.length);
+  const names = alone && !all && named.length === 0 ? [] : [...namesByLevel(named, all)];
   const locks = Object.fromEntries(
     names.map(([level, wanted]) => [level, isShared ? { shared: wanted } : wanted]),
   );
@@ -78,6 +82,7 @@ async function lock(words: string[], options: Options, command: Command): Promis
     );
     process.exitCode = await client.withLocks(locks, (held) => runHolding(program, args, held), {
       ...terms,
+      exclusive: alone,
       label,
       timeoutMs: timeout,
       signal: impatience.signal,

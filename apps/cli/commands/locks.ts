@@ -20,6 +20,11 @@ import { formatTime } from "../output/wording.js";
 import type { SharedOptions } from "../shared-options.js";
 import { defaultSubcommand, examples, subcommand } from "../subcommands.js";
 
+interface Query {
+  level?: string;
+  free?: boolean;
+}
+
 interface ChangeOptions {
   timeout?: number;
   all?: string[];
@@ -43,11 +48,12 @@ export function define(group: Command): void {
 
   defaultSubcommand(group, "list", "List locks with holders and waiters", "locks --level account")
     .option("--level <level>", "only this level's")
+    .option("--free", "also the free locks of registered levels")
     .option("--watch", "keep the list up to date; with --json, an array a line")
-    .action(({ level, watch }: { level?: string; watch?: boolean }, command: Command) =>
+    .action(({ watch, ...query }: Query & { watch?: boolean }, command: Command) =>
       withClient(command, async (client, shared) => {
-        if (watch) await watchLocks(client, level, shared);
-        else printListing(shared, await client.locks.list({ level }), COLUMNS, NONE_IN_USE);
+        if (watch) await watchLocks(client, query, shared);
+        else printListing(shared, await client.locks.list(query), COLUMNS, NONE_IN_USE);
       }),
     );
 
@@ -98,15 +104,11 @@ function change(
 }
 
 /** Redraws a terminal. Elsewhere it prints the list whenever more than the times has changed. */
-async function watchLocks(
-  client: Client,
-  level: string | undefined,
-  { json }: SharedOptions,
-): Promise<void> {
+async function watchLocks(client: Client, query: Query, { json }: SharedOptions): Promise<void> {
   const isLive = !json && isInteractive(process.stdout);
   let shown: string | undefined;
   for (; !isOutputClosed(); await delay(WATCH_EVERY_MS)) {
-    const locks = await client.locks.list({ level });
+    const locks = await client.locks.list(query);
     const gist = JSON.stringify(locks, (key, value) => (key === "forMs" ? undefined : value));
     if (!isLive && gist === shown) continue;
     shown = gist;
@@ -115,7 +117,10 @@ async function watchLocks(
       continue;
     }
     const table = locks.length > 0 ? formatTable(locks, COLUMNS) : [NONE_IN_USE];
-    const lines = [`${formatTime(Date.now())}, locks in use: ${locks.length}`, ...table];
+    const lines = [
+      `${formatTime(Date.now())}, locks${query.free ? "" : " in use"}: ${locks.length}`,
+      ...table,
+    ];
     if (isLive) eraseScreen();
     printPainted(isLive ? lines.slice(0, (process.stdout.rows || Infinity) - 1) : lines);
   }

@@ -1,6 +1,6 @@
 /** Jobs as bars in lanes. The events say when; the snapshots say which lanes. */
 
-import type { Client, JobSnapshot, Locks, Names } from "../../../runtime/index.js";
+import type { Client, JobSnapshot, ListedLocks, ListedNames } from "../../../runtime/index.js";
 import { currentStep } from "../../job-facts.js";
 import type { Move } from "./history.js";
 import type { Observer } from "./observer.js";
@@ -147,10 +147,10 @@ const LANES: Record<Grouping, (job: Job, bar: Bar) => (string | null)[]> = {
   },
 };
 
-function lockIdsIn(locks: Locks = {}): string[] {
+function lockIdsIn(locks: ListedLocks = {}): string[] {
   return Object.entries(locks).flatMap(([level, wanted]) => {
     const isByMode = typeof wanted === "object" && !Array.isArray(wanted);
-    const lists = (isByMode ? Object.values(wanted) : [wanted]) as Names[];
+    const lists = (isByMode ? Object.values(wanted) : [wanted]) as ListedNames[];
     return lists.flatMap((names) =>
       names === "all" ? [level] : names.map((name) => `${level}/${name}`),
     );

@@ -1,13 +1,14 @@
-/** Interlock beside BullMQ and graphile-worker: alternating, each trial on a fresh server. */
+/** Interlock beside its peers: alternating, each trial on a fresh server. */
 
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { median, printTable, rounded, spread } from "../figures.mjs";
 import { startProgram } from "../processes.mjs";
+import * as virtual from "./virtual.mjs";
 import { ROWS } from "./workloads.mjs";
 
-const PEER_NAMES = { bullmq: "BullMQ", graphile: "graphile-worker" };
+const PEER_NAMES = { bee: "bee-queue", bullmq: "BullMQ", graphile: "graphile-worker" };
 
 const SETTINGS = [
   { name: "relaxed", title: "Relaxed sync", contender: "interlock", durability: "relaxed" },
@@ -61,6 +62,7 @@ export async function run({ rounds, only }) {
       ["work", "Interlock", "peer", "its figure", "lead"],
       ...rows.flatMap(linesOf),
     ]);
+  await virtual.run({ rounds, only });
 }
 
 async function measure({ contender, workload, durability }) {

@@ -1,5 +1,6 @@
 /** One measurement in a fresh process, which both submits the jobs and works them off. */
 
+import { setTimeout as sleep } from "node:timers/promises";
 import { percentile } from "../figures.mjs";
 import { CONCURRENCY, WORKLOADS } from "./workloads.mjs";
 
@@ -22,12 +23,23 @@ const count = (durability === "always" && slow) || jobs;
 const warmUp = count * WARM_UP;
 const runs = new Uint8Array(warmUp + count);
 
+const inUse = new Set();
+let collisions = 0;
+
+async function transfer({ n, accounts, ms }) {
+  if (accounts.some((account) => inUse.has(account))) collisions++;
+  for (const account of accounts) inUse.add(account);
+  await sleep(ms);
+  for (const account of accounts) inUse.delete(account);
+  runs[n]++;
+}
+
 const { open } = await import(`./${contender}.mjs`);
 const queue = await open(address, {
   concurrency,
   keepsTags,
   wantsResults: style === "one by one",
-  handler: ({ n }) => void runs[n]++,
+  handler: (args) => (args.accounts ? transfer(args) : void runs[args.n]++),
 });
 
 const job = (n) => ({
@@ -75,5 +87,6 @@ await queue.close();
 
 const wrong = runs.findIndex((times) => times !== 1);
 if (wrong >= 0) throw new Error(`${contender} ran job ${wrong} ${runs[wrong]} times`);
+if (collisions > 0) throw new Error(`${contender} let ${collisions} transfers collide`);
 const figures = { rate, median: percentile(latencies, 0.5), p99: percentile(latencies, 0.99) };
 process.send(figures, () => process.exit());

@@ -1,5 +1,7 @@
 /** What the contenders are given to do, and what Interlock's figure is held against. */
 
+import { competingJobs, MIXES } from "../../support/contention.mjs";
+
 export const CONCURRENCY = 100;
 export const LEVELS = ["account", "ledger"];
 
@@ -20,6 +22,16 @@ const locked = (n) => {
   };
 };
 
+/** Two of a hundred accounts, held for `ms`. A peer's handler takes them with Redlock. */
+function transfers(jobs, ms) {
+  const drawn = competingJobs(MIXES["2 of 100"], 2 * jobs, 1);
+  const shape = (n) => {
+    const accounts = drawn[n].locks.resource;
+    return { args: { n, accounts, ms }, locks: { account: accounts } };
+  };
+  return { style: "bulk", jobs, shape };
+}
+
 /**
  * `style` is how jobs go in: in `bulk`, all `at once` by single calls, `one by one` with each
  * result awaited, or as lock `cycles` without jobs. `slow` is the count when every write is synced.
@@ -29,6 +41,8 @@ export const WORKLOADS = {
   tags: { style: "bulk", jobs: 100_000, shape: tagged },
   "named queues": { style: "bulk", jobs: 10_000, slow: 5_000, shape: tagged, keepsTags: true },
   locks: { style: "bulk", jobs: 100_000, shape: locked },
+  "transfers of 20 ms": transfers(4_000, 20),
+  "transfers of 1 ms": transfers(20_000, 1),
   "one by one": { style: "one by one", jobs: 5_000, slow: 1_000, shape: plain },
   "one tag": { style: "bulk", jobs: 10_000, slow: 2_000, shape: () => ({ tag: "only" }) },
   "one slot": { style: "bulk", jobs: 10_000, slow: 2_000, shape: plain, concurrency: 1 },
@@ -45,6 +59,12 @@ export const WORKLOADS = {
 
 /** A row of the report: Interlock's workload, the figure to show, and each peer with its workload. */
 export const ROWS = [
+  ...["transfers of 20 ms", "transfers of 1 ms"].map((work) => [
+    `${work}, 2 of 100 locks`,
+    work,
+    "rate",
+    { bee: work, bullmq: work },
+  ]),
   ["untagged", "untagged", "rate", { bullmq: "untagged", graphile: "untagged" }],
   ["1,000 tags", "tags", "rate", { bullmq: "untagged", graphile: "named queues" }],
   ["1,000 tags and 3 locks a job", "locks", "rate", { bullmq: "untagged" }],

@@ -1,0 +1,124 @@
+import { Heap, type Rank } from "../scheduling/heap.js";
+import type { Allocation } from "./allocation.js";
+import type { Claim } from "./claims.js";
+import type { Lock } from "./lock.js";
+import { LockQueue, type Place, type Stance } from "./lock-queue.js";
+import type { LockRequest } from "./request.js";
+
+export interface LockClock {
+  now(): number;
+  /** Gives a function that cancels. */
+  after(ms: number, action: () => void): () => void;
+}
+
+/**
+ * How many of a name's waiters one release wakes in vain. Then its line rests, so that a release
+ * costs the same whatever the backlog, and goes on with the next release or with the search below.
+ */
+export const MISSES_PER_RELEASE = 32;
+
+/** A waiter far back in a resting line may be able to go on. So one line after another is searched. */
+const SEARCH = { misses: 128, everyMs: 10 };
+
+/** Who stands in line at which lock, and whom to wake next. It grants nothing. */
+export class Lines<Who> {
+  /** Queues whose first request may be able to go on. */
+  private readonly stirred = new Heap<LockQueue<Who>>();
+  private readonly resting = new Set<LockQueue<Who>>();
+  private isSearchDue = false;
+
+  constructor(
+    private readonly allocation: Allocation<Who>,
+    private readonly clock: LockClock,
+  ) {}
+
+  join(request: LockRequest<Who>, claim: Claim, stance: Stance): Place<Who> {
+    return this.queueOf(claim).add(request, stance, claim.mode, this.clock.now());
+  }
+
+  leave(place: Place<Who>): void {
+    const { queue } = place.line;
+    queue.remove(place);
+    this.changed(queue);
+  }
+
+  /** Takes a place anew under its request's changed priority. */
+  rerank(place: Place<Who>): void {
+    const { places, queue } = place.line;
+    places.remove(place);
+    place.priority = place.request.priority;
+    places.push(place);
+    this.stir(queue);
+  }
+
+  /** Shows a request with a choice at each of its locks, or no longer. */
+  listChoice(request: LockRequest<Who>, isListed: boolean): void {
+    for (const claim of request.choice?.claims ?? []) {
+      const queue = this.queueOf(claim);
+      queue.choosers ??= new Map();
+      if (isListed) queue.choosers.set(request, claim.mode);
+      else if (queue.choosers.delete(request)) this.changed(queue);
+    }
+  }
+
+  released({ queue }: Lock<Who>): void {
+    if (!queue) return;
+    queue.lastWoken = -Infinity;
+    queue.missesLeft = MISSES_PER_RELEASE;
+    this.stir(queue);
+  }
+
+  /** The best request that may be able to go on, and whether a release woke it first of its priority. */
+  wake(): { request: LockRequest<Who>; queue: LockQueue<Who>; isFirst: boolean } | undefined {
+    for (let queue = this.stirred.pop(); queue; queue = this.stirred.pop()) {
+      const request = queue.next();
+      if (!request) continue;
+      const isFirst = request.priority > queue.lastWoken;
+      queue.lastWoken = request.priority;
+      return { request, queue, isFirst };
+    }
+    return undefined;
+  }
+
+  stir(queue: LockQueue<Who>): void {
+    this.stirred.remove(queue);
+    queue.account(this.clock.now());
+    const next: Rank | undefined = queue.next();
+    if (!next) return;
+    // Whoever leaves the line of a whole level goes on to its names, and so cannot go to and fro.
+    if (queue.missesLeft <= 0 && queue.lock.name !== undefined) {
+      this.resting.add(queue);
+      this.searchSoon();
+      return;
+    }
+    queue.priority = next.priority;
+    queue.order = next.order;
+    this.stirred.push(queue);
+  }
+
+  private searchSoon(): void {
+    if (this.isSearchDue || this.resting.size === 0) return;
+    this.isSearchDue = true;
+    this.clock.after(SEARCH.everyMs, () => {
+      for (const queue of this.resting) {
+        this.resting.delete(queue);
+        queue.missesLeft = SEARCH.misses;
+        this.stir(queue);
+        if (queue.next()) break;
+      }
+      this.isSearchDue = false;
+      this.searchSoon();
+    });
+  }
+
+  private changed(queue: LockQueue<Who>): void {
+    this.stir(queue);
+    if (queue.isEmpty) queue.lock.queue = undefined;
+  }
+
+  private queueOf(claim: Claim): LockQueue<Who> {
+    const lock = this.allocation.lockFor(claim);
+    lock.queue ??= new LockQueue(lock, MISSES_PER_RELEASE);
+    return lock.queue;
+  }
+}
