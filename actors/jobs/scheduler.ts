@@ -3,7 +3,7 @@ import type { News } from "../../machines/locking/lock-table.js";
 import type { Gate } from "../../machines/scheduling/gated-queue.js";
 import { type Comeback, Turns } from "../../machines/scheduling/turns.js";
 import { FOR_DELAY } from "../../machines/scheduling/waits.js";
-import { isRetrying, operationOf, priorityOf } from "../../machines/state/job-record.js";
+import { isRetrying, priorityOf } from "../../machines/state/job-record.js";
 import { keepsLocks, type Who } from "../locks/locks.js";
 import type { Parts } from "../parts.js";
 import { Ticket, type Turn, turnOf } from "./ticket.js";

@@ -1,8 +1,8 @@
-import { Heap, type Rank } from "../scheduling/heap.js";
+import { Heap, NOWHERE } from "../scheduling/heap.js";
 import type { Allocation } from "./allocation.js";
 import type { Claim } from "./claims.js";
 import type { Lock } from "./lock.js";
-import { LockQueue, type Place, type Stance } from "./lock-queue.js";
+import { type Line, LockQueue, type Place, type Stance } from "./lock-queue.js";
 import type { LockRequest } from "./request.js";
 
 export interface LockClock {
@@ -12,13 +12,14 @@ export interface LockClock {
 }
 
 /**
- * How many of a name's waiters one release wakes in vain. Then its line rests, so that a release
- * costs the same whatever the backlog, and goes on with the next release or with the search below.
+ * One release searches a short line to its end, and wakes only a few of a long one in vain. Then that
+ * line rests until the next release, so that a release costs the same whatever the backlog.
  */
-export const MISSES_PER_RELEASE = 32;
+export const SHORT_LINE = 64;
+export const MISSES_IN_LONG_LINE = 12;
 
 /** A waiter far back in a resting line may be able to go on. So one line after another is searched. */
-const SEARCH = { misses: 128, everyMs: 10 };
+const SEARCH = { misses: 32, everyMs: 10 };
 
 /** Who stands in line at which lock, and whom to wake next. It grants nothing. */
 export class Lines<Who> {
@@ -33,7 +34,20 @@ export class Lines<Who> {
   ) {}
 
   join(request: LockRequest<Who>, claim: Claim, stance: Stance): Place<Who> {
-    return this.queueOf(claim).add(request, stance, claim.mode, this.clock.now());
+    const { priority, order } = request;
+    const line = this.lineFor(request, claim, stance);
+    const place = { priority, order, heapIndex: NOWHERE, request, line };
+    line.places.push(place);
+    return place;
+  }
+
+  /** As leaving and joining. Waiters move often and live long, so a new place is costly garbage. */
+  move(place: Place<Who>, claim: Claim, stance: Stance): void {
+    const { queue } = place.line;
+    queue.remove(place);
+    place.line = this.lineFor(place.request, claim, stance);
+    place.line.places.push(place);
+    this.changed(queue);
   }
 
   leave(place: Place<Who>): void {
@@ -64,7 +78,7 @@ export class Lines<Who> {
   released({ queue }: Lock<Who>): void {
     if (!queue) return;
     queue.lastWoken = -Infinity;
-    queue.missesLeft = MISSES_PER_RELEASE;
+    queue.missesLeft = queue.length > SHORT_LINE ? MISSES_IN_LONG_LINE : SHORT_LINE;
     this.stir(queue);
   }
 
@@ -83,7 +97,7 @@ export class Lines<Who> {
   stir(queue: LockQueue<Who>): void {
     this.stirred.remove(queue);
     queue.account(this.clock.now());
-    const next: Rank | undefined = queue.next();
+    const next = queue.next();
     if (!next) return;
     // Whoever leaves the line of a whole level goes on to its names, and so cannot go to and fro.
     if (queue.missesLeft <= 0 && queue.lock.name !== undefined) {
@@ -116,9 +130,14 @@ export class Lines<Who> {
     if (queue.isEmpty) queue.lock.queue = undefined;
   }
 
+  private lineFor({ slot }: LockRequest<Who>, claim: Claim, stance: Stance): Line<Who> {
+    const lane = stance === "waits" ? slot?.lane : undefined;
+    return this.queueOf(claim).lineFor(stance, claim.mode, lane, this.clock.now());
+  }
+
   private queueOf(claim: Claim): LockQueue<Who> {
     const lock = this.allocation.lockFor(claim);
-    lock.queue ??= new LockQueue(lock, MISSES_PER_RELEASE);
+    lock.queue ??= new LockQueue(lock, SHORT_LINE);
     return lock.queue;
   }
 }

@@ -12,11 +12,11 @@ export type Stance = "waits" | "watches" | "reserves";
 
 export interface Place<Who> extends Ranked {
   readonly request: LockRequest<Who>;
-  readonly line: Line<Who>;
+  line: Line<Who>;
 }
 
 /** Those at one lock who are alike in all but rank. A line is forgotten once it is empty. */
-interface Line<Who> {
+export interface Line<Who> {
   readonly queue: LockQueue<Who>;
   readonly stance: Stance;
   readonly mode: ClaimMode;
@@ -47,19 +47,17 @@ export class LockQueue<Who> implements Ranked {
     return this.lines.length === 0 && !this.choosers?.size;
   }
 
-  add(request: LockRequest<Who>, stance: Stance, mode: ClaimMode, now: number): Place<Who> {
-    const line = this.lineFor(
-      stance,
-      mode,
-      stance === "waits" ? request.slot?.lane : undefined,
-      now,
-    );
-    const { priority, order } = request;
-    const place = { priority, order, heapIndex: NOWHERE, request, line };
-    line.places.push(place);
-    return place;
+  /** Finds or makes a line, which somebody must then join. */
+  lineFor(stance: Stance, mode: ClaimMode, lane: string | undefined, now: number): Line<Who> {
+    for (const line of this.lines)
+      if (line.mode === mode && line.stance === stance && line.lane === lane) return line;
+    const meter = lane === undefined || mode === "exclusive" ? FOR_LOCK : new Meter("lock", now);
+    const line = { queue: this, stance, mode, lane, places: new Heap<Place<Who>>(), meter };
+    this.lines.push(line);
+    return line;
   }
 
+  /** Takes a place out of its line, and forgets the line if that was the last. */
   remove(place: Place<Who>): void {
     const { line } = place;
     line.places.remove(place);
@@ -107,12 +105,15 @@ export class LockQueue<Who> implements Ranked {
   }
 
   get length(): number {
-    return this.waiting.reduce((sum, { places }) => sum + places.size, this.choosers?.size ?? 0);
+    let length = this.choosers?.size ?? 0;
+    for (const { stance, places } of this.lines) if (stance === "waits") length += places.size;
+    return length;
   }
 
   /** The first `count` who wait, in order and those with a choice last, with the mode that each wants. */
   first(count: number): { request: LockRequest<Who>; mode: ClaimMode }[] {
-    const listed = this.waiting
+    const listed = this.lines
+      .filter(({ stance }) => stance === "waits")
       .flatMap(({ places }) => places.first(count))
       .sort((a, b) => (outranks(a, b) ? -1 : 1))
       .map(({ request, line }) => ({ request, mode: line.mode }));
@@ -120,10 +121,6 @@ export class LockQueue<Who> implements Ranked {
       if (listed.push({ request, mode }) >= count) break;
     }
     return listed.slice(0, count);
-  }
-
-  private get waiting(): Line<Who>[] {
-    return this.lines.filter(({ stance }) => stance === "waits");
   }
 
   private holdsBack(line: Line<Who>, mode: ClaimMode): boolean {
@@ -135,19 +132,5 @@ export class LockQueue<Who> implements Ranked {
   private mayBePassed({ stance, mode }: Line<Who>): boolean {
     if (stance !== "waits") return stance === "watches";
     return this.lock.isOfLevel && isOutright(mode) && this.lock.sharers === 0;
-  }
-
-  private lineFor(
-    stance: Stance,
-    mode: ClaimMode,
-    lane: string | undefined,
-    now: number,
-  ): Line<Who> {
-    for (const line of this.lines)
-      if (line.mode === mode && line.stance === stance && line.lane === lane) return line;
-    const meter = lane === undefined || mode === "exclusive" ? FOR_LOCK : new Meter("lock", now);
-    const line = { queue: this, stance, mode, lane, places: new Heap<Place<Who>>(), meter };
-    this.lines.push(line);
-    return line;
   }
 }

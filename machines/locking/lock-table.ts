@@ -90,7 +90,7 @@ export class LockTable<Who> {
       this.grant(request);
       return { outcome: "granted" };
     }
-    this.standAt(request, [first]);
+    this.standAt(request, [{ claim: first }]);
     for (const { line } of request.places) this.lines.stir(line.queue);
     return { outcome: "blocked" };
   }
@@ -104,11 +104,9 @@ export class LockTable<Who> {
     const { request, queue, isFirst } = woken;
     const { owner } = request;
     if (!isFirst) request.overtaken = 0;
-    if (this.waitIfBlocked(request, isFirst)) {
-      queue.missesLeft--;
-      this.lines.stir(queue);
-      return { outcome: "blocked", owner };
-    }
+    queue.missesLeft--;
+    if (this.waitIfBlocked(request, isFirst)) return { outcome: "blocked", owner };
+    queue.missesLeft++;
     if (!request.slot) {
       this.grant(request);
       return { outcome: "granted", owner };
@@ -187,10 +185,7 @@ export class LockTable<Who> {
         ({ toWatch } = this.findBlocked(request));
       }
     }
-    this.standAt(
-      request,
-      toWatch.map(({ claim }) => claim),
-    );
+    this.standAt(request, toWatch);
     this.reserve(request);
     return true;
   }
@@ -233,16 +228,20 @@ export class LockTable<Who> {
     return this.allocation.find(level, name)?.isFreeFor(rank, mode) ?? true;
   }
 
-  private standAt(request: LockRequest<Who>, claims: readonly Claim[]): void {
-    const old = request.places;
-    request.places = claims.map((claim) => {
-      const isChosen = request.choice && claim.name !== undefined;
-      const place = this.lines.join(request, claim, isChosen ? "watches" : "waits");
-      request.slot?.waiter.follow(place.line.meter, this.clock.now());
-      return place;
+  private standAt(request: LockRequest<Who>, watched: readonly { claim: Claim }[]): void {
+    const { places, choice, slot } = request;
+    watched.forEach(({ claim }, index) => {
+      const stance = choice && claim.name !== undefined ? "watches" : "waits";
+      const place = places[index];
+      if (place) this.lines.move(place, claim, stance);
+      else places.push(this.lines.join(request, claim, stance));
     });
-    for (const place of old) this.lines.leave(place);
-    for (const place of request.places) this.press(place);
+    if (places.length > watched.length)
+      for (const place of places.splice(watched.length)) this.lines.leave(place);
+    for (const place of places) {
+      slot?.waiter.follow(place.line.meter, this.clock.now());
+      this.press(place);
+    }
   }
 
   private press(place: Place<Who>): void {

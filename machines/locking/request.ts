@@ -36,7 +36,7 @@ export class LockRequest<Who> implements Rank {
   readonly choice: Choice | undefined;
   readonly slot: SlotNeed | undefined;
   /** Where it stands in line. It is looked at again when one of these locks is released. */
-  places: Place<Who>[] = [];
+  readonly places: Place<Who>[] = [];
   /** Where it holds later requests back, in lock order. */
   readonly reservations: Place<Who>[] = [];
   /** Its locks are free, and it lacks only a slot. */

@@ -46,6 +46,13 @@ export class Waiter {
 
   /** Counts the time from `now` on against `meter`, or against nothing. */
   follow(meter: Meter | undefined, now: number): void {
+    if (meter === this.meter) return;
+    this.count(now);
+    this.meter = meter;
+    this.reading = meter?.reading;
+  }
+
+  private count(now: number): void {
     const { reading: then, since = now } = this;
     const current = this.meter?.reading;
     if (then && current && now > since) {
@@ -56,8 +63,7 @@ export class Waiter {
           this.waited = addWait(this.waited, cause, ms);
         }
     }
-    this.meter = meter;
-    this.reading = meter?.reading;
+    this.reading = current;
     this.since = now;
   }
 
@@ -68,7 +74,7 @@ export class Waiter {
 
   /** What has been counted up to `now`. */
   waitsSoFar(now: number): Waits | undefined {
-    this.follow(this.meter, now);
+    this.count(now);
     return this.waited;
   }
 

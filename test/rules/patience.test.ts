@@ -2,7 +2,7 @@
 
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { MISSES_PER_RELEASE } from "../../dist/machines/locking/lines.js";
+import { MISSES_IN_LONG_LINE, SHORT_LINE } from "../../dist/machines/locking/lines.js";
 import { PATIENCE, RESERVATION_TERMS_MS } from "../../dist/machines/locking/patience.js";
 import { Random } from "../simulator/random.mjs";
 import { Locking } from "../support/locking.js";
@@ -143,12 +143,11 @@ test("a waiter far back in a line is found, though no further release comes", ()
   const world = new Locking();
   world.ask("brief", first("a"));
   world.ask("long", first("long"));
-  for (let count = 0; count < 20 * MISSES_PER_RELEASE; count++)
-    world.ask(count, first("a", "long"));
+  for (let count = 0; count < 10 * SHORT_LINE; count++) world.ask(count, first("a", "long"));
   world.ask("last", first("a"));
   world.release("brief");
-  expect(world.looks).toBe(MISSES_PER_RELEASE);
-  world.pass(100);
+  expect(world.looks).toBe(MISSES_IN_LONG_LINE);
+  world.pass(200);
   expect(world.working).toEqual(["long", "last"]);
 });
 
@@ -171,7 +170,7 @@ test.each([
   for (let releases = 0; releases < 200; releases++) {
     world.looks = 0;
     world.release(holders.shift());
-    expect(world.looks).toBeLessThanOrEqual(2 * each * MISSES_PER_RELEASE);
+    expect(world.looks).toBeLessThanOrEqual(each * (SHORT_LINE + 1));
   }
   expect(holders).not.toEqual([]);
 });
