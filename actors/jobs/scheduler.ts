@@ -64,15 +64,20 @@ export class Scheduler {
   /** Sends a job that has its turn, and no attempt, back to wait for its next one. */
   resume(ticket: Ticket): void {
     const { job, stage } = ticket;
+    const hasLeftSlot = job.status === "running";
     this.stepOut(ticket);
+    this.unsettled.add(ticket);
+    if (!hasLeftSlot || (job.notBefore ?? 0) > this.parts.decisions.now) {
+      ticket.stage = (job.notBefore ?? 0) > this.parts.decisions.now ? "backoff" : "resuming";
+      this.settle(ticket);
+    }
     this.parts.locks.keepJobLocks(ticket);
     if (!keepsLocks(job)) this.parts.filters.leavePlaces(ticket);
     if (isRetrying(job) && stage !== "locking" && stage !== "ready") {
       this.turns.sendToBack(ticket);
       turnOf(ticket).arrival = this.nextArrival();
     }
-    this.queueNextAttempt(ticket, stage === "worker");
-    this.unsettled.add(ticket);
+    this.queueNextAttempt(ticket, hasLeftSlot);
   }
 
   /** Has an attempt that gave its slot back wait for one again. */
@@ -135,6 +140,11 @@ export class Scheduler {
     else this.parts.jobs.signal(ticket, "requeue", { type: "job.queued", job: job.id });
   }
 
+  private settleNow(ticket: Ticket): void {
+    this.unsettled.add(ticket);
+    this.settle(ticket);
+  }
+
   private moveOne(): boolean {
     const { locks, pool, filters } = this.parts;
     const news = locks.table.next();
@@ -184,7 +194,7 @@ export class Scheduler {
     const lane = line + gates.at(-1)?.name;
     const outcome = locks.requestForStep(ticket, { lane, waiter: ticket, isMet: hasSlot });
     if (outcome === "granted") this.start(ticket);
-    else if (outcome === "blocked") this.unsettled.add(ticket);
+    else if (outcome === "blocked") this.settleNow(ticket);
     else jobs.endWith(ticket, "fail", { kind: "locks", message: outcome.message });
   }
 
@@ -244,7 +254,10 @@ export class Scheduler {
     }
     ticket.stage = "backoff";
     ticket.follow(FOR_DELAY, decisions.now);
-    ticket.deadline = deadlines.at(notBefore, queue);
+    ticket.deadline = deadlines.at(notBefore, () => {
+      queue();
+      this.settleNow(ticket);
+    });
   }
 
   /** Takes a job out of the structure that it is in. It keeps its tag, its locks and its places. */

@@ -142,7 +142,7 @@ export class Holders {
     }
     for (const ticket of scheduler.underway) {
       const gone =
-        ticket.stage === "locking" &&
+        (ticket.stage === "locking" || ticket.stage === "ready") &&
         locks.findUnregistered(lockSet(...locksOfStep(ticket.job)), ticket.turn?.owner);
       if (gone) jobs.endWith(ticket, "fail", { kind: "locks", message: gone.message });
     }

@@ -104,7 +104,7 @@ test("a submission is all or none, and names every fault with what would be righ
     { op: "fine" },
     { op: "x", tga: "t", priority: 20 },
     { op: "x", locks: { acount: ["a"] } },
-    { op: "x", locks: { account: "a" } },
+    { op: "x", locks: { account: 7 } },
     {},
   ];
   const error = await queue.submitMany(jobs).catch((refusal) => refusal);
@@ -113,7 +113,7 @@ test("a submission is all or none, and names every fault with what would be righ
     "jobs[1].priority: expected a whole number from -20 to 19, got 20",
     'jobs[1]: unknown field "tga"; did you mean "tag"?',
     'jobs[2].locks: unknown lock level "acount"; this queue has: account, ledger',
-    'jobs[3].locks.account: expected a list of names, "all", or { "shared": …, "exclusive": … }, got "a"',
+    'jobs[3].locks.account: expected a name, a list of names, "all", or { "shared": …, "exclusive": … }, got 7',
     'jobs[4].op: is missing; expected an operation\'s name, or "steps"',
   ]);
   expect((await queue.queue.status()).lastJobId).toBe(0);

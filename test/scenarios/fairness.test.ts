@@ -170,3 +170,15 @@ describe.each([
     expect(world.snapshot("it").status).toBe(status);
   });
 });
+
+test("a job that lacks only a slot fails if its lock is removed meanwhile", () => {
+  const world = simulate({ slots: 2, registered: ["node"] });
+  const session = { id: "s", process: { host: "test", pid: 2 } };
+  const change = { holder: "h", session, level: "node", names: ["n"], priority: -1 };
+  world.call("holder.add", { ...change, requestId: "add" });
+  for (const name of ["first", "it"]) world.submit(name, { locks: { node: ["n"] } });
+  world.call("queue.configure", { maxRunning: 0 });
+  world.finish("first");
+  world.call("holder.remove", { ...change, requestId: "remove" });
+  expect(world.snapshot("it").error).toMatchObject({ kind: "locks" });
+});

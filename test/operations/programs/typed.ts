@@ -83,7 +83,7 @@ transfer.job();
 annotated.job(7);
 // @ts-expect-error: there is no such option.
 nothing.job(undefined, { tga: "t" });
-// @ts-expect-error: a level takes a list of names.
-await runtime.withLocks({ account: "a" }, () => {});
+// @ts-expect-error: a level takes names.
+await runtime.withLocks({ account: 7 }, () => {});
 // @ts-expect-error: the wrapper keeps its function's parameters.
 await audit(7);
