@@ -1,9 +1,9 @@
 /** All that supervisors, workers and clients know of the world. The simulator supplies another one. */
 
 import type { Logger } from "pino";
-import type { Addresses } from "../actors/addresses.js";
-import type { Incoming } from "../actors/api/methods.js";
-import type { TimeSource } from "../actors/parts.js";
+import type { Incoming } from "../actors/services/requests/methods.js";
+import type { Addresses } from "../actors/system/addresses.js";
+import type { TimeSource } from "../actors/system/system.js";
 import type { ProcessIdentity } from "../machines/schemas/worker.js";
 
 export type Cancel = () => void;

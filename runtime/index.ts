@@ -1,9 +1,14 @@
 /** The public API of `interlock-runtime`. */
 
-export type { ArchivePolicy } from "../actors/jobs/archiving.js";
-export type { Inspector } from "../actors/troupe.js";
-export { type EndStatus, hasEnded, JOB_STATUSES, type JobStatus } from "../machines/charts/job.js";
+export type { Inspector } from "../actors/system/mirror.js";
+export type { ArchivePolicy } from "../actors/system/system.js";
 export type { LockState } from "../machines/charts/lock.js";
+export {
+  type EndStatus,
+  hasEnded,
+  JOB_STATUSES,
+  type JobStatus,
+} from "../machines/charts/statuses.js";
 export type { SupervisorState } from "../machines/charts/supervisor.js";
 export type { WorkerState } from "../machines/charts/worker.js";
 export { type ErrorCode, InterlockError, type Problem } from "../machines/errors.js";

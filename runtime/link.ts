@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import type { NatsConnection } from "nats";
 import type { Logger } from "pino";
-import { Addresses } from "../actors/addresses.js";
+import { Addresses } from "../actors/system/addresses.js";
 import { InterlockError } from "../machines/errors.js";
 import { FAREWELL_MS } from "./client/requester.js";
 import { systemClock, waitAtMost } from "./clock.js";

@@ -1,6 +1,7 @@
 /** Runs a statechart for any number of actors, by playing back its plans with real actions and guards. */
 
 import type { AnyStateMachine } from "xstate";
+import type { Census } from "../../machines/schemas/answers.js";
 import { type Inspector, Mirror } from "./mirror.js";
 import { type Move, type Plan, Plans } from "./plans.js";
 
@@ -28,11 +29,10 @@ export interface State<Words extends Vocabulary> {
   receive(actor: Actor<Words>, message: Words["message"], data: Words["data"]): void;
 }
 
-/** For `wake`, `message` is nothing. */
 export type Action<Self, Words extends Vocabulary> = (
   self: Self,
   data: Words["data"],
-  message: Words["message"] | undefined,
+  message: Words["message"],
 ) => void;
 
 export interface Implementation<Self, Words extends Vocabulary> {
@@ -42,14 +42,6 @@ export interface Implementation<Self, Words extends Vocabulary> {
   onEntering?(self: Self, before: State<Words>): void;
   /** How an inspector knows the actor, such as `job.17`. */
   addressOf(self: Self): string;
-}
-
-/** What a chart's actors are doing. */
-export interface Census {
-  /** How many are in each state but the initial and final ones, by path. */
-  counts: Record<string, number>;
-  /** How often each arrow has been followed, by the paths that it leads from and to. */
-  arrows: Record<string, Record<string, number>>;
 }
 
 /** A plan with its names looked up. It is a fork if it has a guard, and else a move. */
@@ -69,7 +61,7 @@ interface Stop<Self, Words extends Vocabulary> extends State<Words> {
 }
 
 export class Behaviour<Self extends Actor<Words>, Words extends Vocabulary> {
-  /** Where an actor begins. Its entry actions do not run: use `wake` for a state that has any. */
+  /** Where an actor begins. Its entry actions do not run: `Mailbox.wake` runs them. */
   readonly initial: State<Words>;
   private readonly plans: Plans;
   private readonly states = new Map<string, Stop<Self, Words>>();
@@ -86,17 +78,6 @@ export class Behaviour<Self extends Actor<Words>, Words extends Vocabulary> {
     this.mirror = inspect && new Mirror(this.plans, implementation.addressOf, inspect);
   }
 
-  /** Has a new actor enter a state from outside, as after a takeover, and so take what that state has. */
-  wake(self: Self, path: string, data: Words["data"]): void {
-    const actions = this.plans.lineage(path).flatMap(({ entry }) => entry.map(String));
-    const next = this.plans.for(path, "wake");
-    const { steps } = this.initial as Stop<Self, Words>;
-    const key = `wake ${path}`;
-    if (!steps.has(key))
-      steps.set(key, this.bind({ to: path, arrow: undefined, actions, next }) ?? null);
-    this.play(self, steps.get(key) ?? undefined, undefined, data);
-  }
-
   census(): Census {
     const census: Census = { counts: {}, arrows: {} };
     for (const { path, count, isCounted } of this.states.values())
@@ -111,12 +92,12 @@ export class Behaviour<Self extends Actor<Words>, Words extends Vocabulary> {
 
   private play(
     self: Self,
-    first: Step<Self, Words> | undefined,
-    message: Words["message"] | undefined,
+    first: Step<Self, Words>,
+    message: Words["message"],
     data: Words["data"],
   ): void {
     const from = self.state;
-    for (let step = first; step; ) {
+    for (let step: Step<Self, Words> | undefined = first; step; ) {
       if (step.guard) {
         step = step.guard(self, data) ? step.next : step.no;
         continue;
@@ -126,7 +107,7 @@ export class Behaviour<Self extends Actor<Words>, Words extends Vocabulary> {
       for (const action of step.actions) action(self, data, message);
       step = step.next;
     }
-    if (first) this.mirror?.show(self, from.path, message ?? "wake", self.state.path);
+    this.mirror?.show(self, from.path, message, self.state.path);
   }
 
   private enter(self: Self, state: Stop<Self, Words>): void {

@@ -1,4 +1,5 @@
 import type { Actor, Vocabulary } from "./behaviour.js";
+import { WAKE } from "./plans.js";
 
 const NO_DATA = {};
 
@@ -24,6 +25,15 @@ export class Mailbox {
     letters[this.length++] = message;
     letters[this.length++] = data;
     if (isIdle) this.deliver();
+  }
+
+  /** Has a new actor enter a state, as after a takeover, and so take all that the state has. */
+  wake<Words extends Vocabulary>(
+    actor: Actor<Words>,
+    path: string,
+    data?: NoInfer<Words["data"]>,
+  ): void {
+    this.send(actor, WAKE + path, data);
   }
 
   private deliver(): void {

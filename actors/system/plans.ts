@@ -36,6 +36,9 @@ export interface Fork {
 /** Nothing, if the message is ignored or all is done. */
 export type Plan = Move | Fork | undefined;
 
+/** Before a path, it makes the message that has a new actor enter that state from outside. */
+export const WAKE = "wake:";
+
 type Note = Omit<Move, "next"> | { guard: string };
 
 export class Plans {
@@ -53,7 +56,7 @@ export class Plans {
 
   for(state: string, message: string): Plan {
     const key = `${state} ${message}`;
-    if (!this.known.has(key)) this.known.set(key, this.explore(state, message, []));
+    if (!this.known.has(key)) this.known.set(key, this.workOut(state, message));
     return this.known.get(key);
   }
 
@@ -72,6 +75,13 @@ export class Plans {
     const [leaf, ...parents] = path.split(".").reverse();
     const value = parents.reduce<unknown>((inner, key) => ({ [key]: inner }), leaf);
     return this.chart.resolveState({ value, context: {} } as never);
+  }
+
+  private workOut(state: string, message: string): Plan {
+    if (!message.startsWith(WAKE)) return this.explore(state, message, []);
+    const to = message.slice(WAKE.length);
+    const actions = this.lineage(to).flatMap(({ entry }) => entry.map(String));
+    return { to, arrow: undefined, actions, next: this.explore(to, message, []) };
   }
 
   /** The plan from where the first guards have given these answers. */

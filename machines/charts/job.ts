@@ -1,56 +1,303 @@
-import { setup } from "xstate";
+/**
+ * A job's life. `actors/lifecycles/job.ts` and `attempt.ts` have the actions and guards.
+ *
+ * Actions whose names begin with "record" write the journal. Entry and exit actions take and give
+ * back what is not stored, so a new supervisor only has to enter the state that a record is in.
+ */
 
-export const JOB_STATUSES = [
-  "queued",
-  "waiting",
-  "running",
-  "canceling",
-  "success",
-  "error",
-  "canceled",
-] as const;
-export type JobStatus = (typeof JOB_STATUSES)[number];
+import { createMachine } from "xstate";
+import type { NamesIn } from "./names.js";
+import type { JobStatus } from "./statuses.js";
 
-export const END_STATUSES = ["success", "error", "canceled"] as const;
-export type EndStatus = (typeof END_STATUSES)[number];
+export interface JobMeta {
+  /** Nothing in a state that a job only passes through, where it keeps the status that it has. */
+  status?: JobStatus;
+  /** What it waits for. A `turn` is held up by its tag, a filter, a full worker or the lack of one. */
+  cause?: "dependency" | "delay" | "turn" | "lock" | "slot";
+}
 
-export type JobSignal =
-  "start" | "wait" | "requeue" | "succeed" | "fail" | "cancel" | "drop" | "stopped";
+/** An attempt has ended, and its step is to be tried again. */
+const again = { target: "#job.underway.between", actions: "recordInterruption" } as const;
 
-export const jobChart = setup({ types: { events: {} as { type: JobSignal } } }).createMachine({
-  id: "job",
-  initial: "queued",
+/** The same after a failure or a deferral, which costs the tag its place in the rotation. */
+const retry = { target: "#job.underway.between", actions: ["recordRetry", "goToBack"] } as const;
+
+const attempt = {
+  description: "One of its steps is on a worker",
+  entry: "joinWorker",
+  exit: ["dismissHolder", "leaveWorker"],
+  initial: "running",
+  on: {
+    "end.success": [
+      { guard: "isAtLastStep", target: "#job.success" },
+      { target: "between", actions: "recordStep" },
+    ],
+    "end.failure": [{ guard: "mayRetry", ...retry }, { target: "#job.error" }],
+    "end.deferred": retry,
+    "end.needsLocks": { target: "between", actions: ["refundStart", "recordInterruption"] },
+    "end.lost": [{ guard: "survivesLoss", ...again }, { target: "#job.error" }],
+    "end.handedBack": [{ guard: "mayRepeat", ...again }, { target: "#job.error" }],
+    "end.dropped": "#job.canceled",
+    rulesChanged: { actions: "retakePlaces" },
+    wantsSlot: { actions: "tellHolder" },
+  },
   states: {
-    queued: {
-      description: "Waits for a delay, a dependency, its tag, a filter or a free slot",
-      tags: "resting",
-      on: { start: "running", wait: "waiting", cancel: "canceled", fail: "error" },
-    },
-    waiting: {
-      description: "Has its turn, and waits for locks, or for a slot to use them in",
-      on: { start: "running", requeue: "queued", cancel: "canceled", fail: "error" },
-    },
     running: {
-      description: "A worker runs one of its steps",
+      description: "Its timeout counts",
+      meta: { status: "running" },
+      entry: "setTimeout",
+      exit: "clearTimer",
+      initial: "working",
       on: {
-        succeed: "success",
-        fail: "error",
-        wait: "waiting",
-        requeue: "queued",
-        cancel: "canceling",
-        drop: "canceled",
+        cancel: { target: "stopping.canceling", actions: ["recordCancel", "orderStop"] },
+        timeout: { target: "stopping.timedOut", actions: ["recordTimeout", "orderStop"] },
+        goOn: ".working",
+      },
+      states: {
+        working: {
+          description: "The worker runs the step, in a slot",
+          entry: "takeSlot",
+          on: {
+            lockWait: [
+              { guard: "isPreparing", target: "#job.underway.attempt.preparing" },
+              { target: "locking" },
+            ],
+          },
+        },
+        locking: {
+          description: "The handler waits for more locks, and others use its slot",
+          meta: { cause: "lock" },
+          entry: "yieldSlot",
+          on: { wantsSlot: "returning" },
+        },
+        returning: {
+          description: "The handler has its answer, and waits for a slot on the same worker",
+          meta: { cause: "slot" },
+          entry: "awaitSlot",
+          exit: "leaveLine",
+          on: { turn: { target: "working", actions: ["useTurn", "tellHolder"] } },
+        },
       },
     },
-    canceling: {
-      description: "Its step has been told to stop, and keeps its locks until it has",
-      on: { stopped: "canceled" },
+    preparing: {
+      description: "Takes its locks level by level, before its handler runs and its timeout counts",
+      meta: { status: "waiting" },
+      entry: ["recordStatus", "yieldSlot"],
+      initial: "locking",
+      on: {
+        goOn: { target: "running", actions: "recordRunning" },
+        cancel: { target: "#job.canceled", actions: "orderStop" },
+      },
+      states: {
+        locking: {
+          description: "Waits for the locks of a level",
+          meta: { cause: "lock" },
+          on: { wantsSlot: "returning" },
+        },
+        returning: {
+          description: "Has its answer, and waits for a slot on the same worker",
+          meta: { cause: "slot" },
+          entry: "awaitSlot",
+          exit: "leaveLine",
+          on: {
+            turn: {
+              target: "#job.underway.attempt.running",
+              actions: ["useTurn", "recordRunning", "tellHolder"],
+            },
+          },
+        },
+      },
     },
-    success: { description: "Every step succeeded", type: "final" },
-    error: { description: "A step or a dependency failed", type: "final" },
-    canceled: { description: "Was canceled, rejected or made pointless", type: "final" },
+    stopping: {
+      description: "Has been told to stop, and keeps its locks until it has or is fenced",
+      entry: "tellHolder",
+      initial: "timedOut",
+      on: { lockWait: { actions: "yieldSlot" }, goOn: { actions: "takeSlot" } },
+      states: {
+        timedOut: {
+          description: "Ran out of time. However it ends, that is a failed attempt",
+          meta: { status: "running" },
+          entry: "setGrace",
+          exit: "clearTimer",
+          on: {
+            "end.*": [{ guard: "mayRetry", ...retry }, { target: "#job.error" }],
+            cancel: { target: "canceling", actions: "recordCancel" },
+          },
+        },
+        canceling: {
+          description: "Was canceled. What its handler returns no longer counts",
+          meta: { status: "canceling" },
+          entry: "setTimeout",
+          exit: "clearTimer",
+          on: {
+            "end.*": "#job.canceled",
+            cancel: { target: "canceling", reenter: true, actions: "recordCancel" },
+            timeout: { target: "canceling", reenter: true, actions: "recordTimeout" },
+          },
+        },
+      },
+    },
   },
-});
+} as const;
 
-export function hasEnded(status: JobStatus): status is EndStatus {
-  return status === "success" || status === "error" || status === "canceled";
-}
+const underway = {
+  description: "Has its turn: no other job of its tag starts until it has ended",
+  entry: "takeTag",
+  exit: ["releaseLocks", "leavePlaces", "releaseTag"],
+  initial: "locking",
+  on: {
+    cancel: "canceled",
+    reprioritize: { actions: "rerank" },
+    pressed: { actions: "inheritUrgency" },
+    rulesChanged: { guard: "keepsLocks", actions: "retakePlaces" },
+  },
+  states: {
+    locking: {
+      description: "Asks for all the locks of its step together",
+      exit: "withdrawRequest",
+      initial: "asking",
+      on: {
+        refused: "#job.error",
+        unoffered: "between",
+        rulesChanged: [{ guard: "isUnderRule", target: "between" }, { actions: "retakePlaces" }],
+      },
+      states: {
+        asking: {
+          description: "There is a slot for it, if its locks are free",
+          meta: { cause: "lock" },
+          entry: ["takePlaces", "requestLocks"],
+          on: {
+            granted: {
+              target: "#job.underway.attempt",
+              actions: ["useTurn", "recordStart", "countStart", "orderStart"],
+            },
+            blocked: "waiting",
+          },
+        },
+        waiting: {
+          description: "Waits for its locks, and holds none of them",
+          meta: { status: "waiting", cause: "lock" },
+          entry: "recordStatus",
+          on: { called: "ready" },
+        },
+        ready: {
+          description: "Its locks are free and reserved for it, and it waits for a slot",
+          meta: { status: "waiting", cause: "slot" },
+          entry: "awaitSlot",
+          exit: "leaveLine",
+          on: { turn: "asking" },
+        },
+      },
+    },
+    attempt,
+    between: {
+      description: "Gives back all but its tag, and the locks that it keeps from step to step",
+      entry: ["keepJobLocks", "keepJobPlaces"],
+      always: [
+        { guard: "isDelayed", target: "backoff" },
+        { guard: "hasJustRun", target: "resuming.atOnce" },
+        { guard: "keepsLocks", target: "resuming.holding" },
+        { target: "resuming.queued" },
+      ],
+    },
+    backoff: {
+      description: "Waits before its next attempt",
+      meta: { status: "queued", cause: "delay" },
+      entry: ["recordStatus", "setDelay"],
+      exit: "clearTimer",
+      on: { due: "between" },
+    },
+    resuming: {
+      description: "Its next step or attempt waits for the filters and a free slot",
+      meta: { cause: "turn" },
+      entry: "rejoinLine",
+      exit: "leaveLine",
+      initial: "queued",
+      on: { turn: "locking" },
+      states: {
+        atOnce: {
+          description: "Shows as running still, since it may go on within this pass",
+          meta: { status: "running" },
+          entry: "awaitEndOfPass",
+          on: { passEnded: [{ guard: "keepsLocks", target: "holding" }, { target: "queued" }] },
+        },
+        holding: {
+          description: "Keeps its own locks meanwhile, so no filter holds it",
+          meta: { status: "waiting" },
+          entry: "recordStatus",
+        },
+        queued: {
+          description: "Holds no locks",
+          meta: { status: "queued" },
+          entry: "recordStatus",
+        },
+      },
+    },
+  },
+} as const;
+
+const end = { type: "final", entry: ["recordEnd", "leaveBacklog", "tellOfEnd"] } as const;
+
+const definition = {
+  id: "job",
+  initial: "submitted",
+  states: {
+    submitted: {
+      description: "Has just been recorded, or read from the journal",
+      meta: { status: "queued" },
+      on: {
+        admit: [
+          { guard: "hasUnmetDependency", target: "blocked.dependencies" },
+          { guard: "isDelayed", target: "blocked.delay" },
+          { target: "inLine" },
+        ],
+        cancel: "canceled",
+        fail: "error",
+      },
+    },
+    blocked: {
+      description: "Is not in line yet, and holds nobody up",
+      meta: { status: "queued" },
+      initial: "dependencies",
+      on: { cancel: "canceled" },
+      states: {
+        dependencies: {
+          description: "Waits for other jobs to end",
+          meta: { cause: "dependency" },
+          entry: "awaitDependencies",
+          exit: "forgetDependencies",
+          on: {
+            met: [{ guard: "isDelayed", target: "delay" }, { target: "#job.inLine" }],
+            fail: "#job.error",
+          },
+        },
+        delay: {
+          description: "Waits for its delay to end",
+          meta: { cause: "delay" },
+          entry: "setDelay",
+          exit: "clearTimer",
+          on: { due: "#job.inLine" },
+        },
+      },
+    },
+    inLine: {
+      description: "Waits for its tag, the filters and a free slot",
+      meta: { status: "queued", cause: "turn" },
+      entry: "joinLine",
+      exit: "leaveLine",
+      on: { turn: "underway", cancel: "canceled", reprioritize: { actions: "rerank" } },
+    },
+    underway,
+    success: { description: "Every step succeeded", meta: { status: "success" }, ...end },
+    error: { description: "A step or a dependency failed", meta: { status: "error" }, ...end },
+    canceled: {
+      description: "Was canceled, rejected or made pointless",
+      meta: { status: "canceled" },
+      ...end,
+    },
+  },
+} as const;
+
+export const jobChart = createMachine(definition);
+
+export type JobNames = NamesIn<typeof definition>;

@@ -1,4 +1,4 @@
-import { hasEnded } from "../charts/job.js";
+import { hasEnded } from "../charts/statuses.js";
 import { InterlockError } from "../errors.js";
 import type { JobSpec } from "../schemas/job.js";
 import { currentStep, type Declared } from "../state/job-record.js";

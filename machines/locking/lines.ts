@@ -1,9 +1,8 @@
 import { Heap, NOWHERE } from "../scheduling/heap.js";
 import type { Allocation } from "./allocation.js";
 import type { Claim } from "./claims.js";
-import type { Lock } from "./lock.js";
-import { type Line, LockQueue, type Place, type Stance } from "./lock-queue.js";
-import type { LockRequest } from "./request.js";
+import type { Lock, LockRequest, QueueOf, SpotOf } from "./lock.js";
+import { LockQueue, type Stance } from "./lock-queue.js";
 
 export interface LockClock {
   now(): number;
@@ -22,10 +21,10 @@ export const MISSES_IN_LONG_LINE = 12;
 const SEARCH = { misses: 32, everyMs: 10 };
 
 /** Who stands in line at which lock, and whom to wake next. It grants nothing. */
-export class Lines<Who> {
+export class LockLines<Who> {
   /** Queues whose first request may be able to go on. */
-  private readonly stirred = new Heap<LockQueue<Who>>();
-  private readonly resting = new Set<LockQueue<Who>>();
+  private readonly stirred = new Heap<QueueOf<Who>>();
+  private readonly resting = new Set<QueueOf<Who>>();
   private isSearchDue = false;
 
   constructor(
@@ -33,35 +32,35 @@ export class Lines<Who> {
     private readonly clock: LockClock,
   ) {}
 
-  join(request: LockRequest<Who>, claim: Claim, stance: Stance): Place<Who> {
+  join(request: LockRequest<Who>, claim: Claim, stance: Stance): SpotOf<Who> {
     const { priority, order } = request;
     const line = this.lineFor(request, claim, stance);
-    const place = { priority, order, heapIndex: NOWHERE, request, line };
-    line.places.push(place);
-    return place;
+    const spot = { priority, order, heapIndex: NOWHERE, request, line };
+    line.spots.push(spot);
+    return spot;
   }
 
-  /** As leaving and joining. Waiters move often and live long, so a new place is costly garbage. */
-  move(place: Place<Who>, claim: Claim, stance: Stance): void {
-    const { queue } = place.line;
-    queue.remove(place);
-    place.line = this.lineFor(place.request, claim, stance);
-    place.line.places.push(place);
+  /** As leaving and joining. Waiters move often and live long, so a new spot is costly garbage. */
+  move(spot: SpotOf<Who>, claim: Claim, stance: Stance): void {
+    const { queue } = spot.line;
+    queue.remove(spot);
+    spot.line = this.lineFor(spot.request, claim, stance);
+    spot.line.spots.push(spot);
     this.changed(queue);
   }
 
-  leave(place: Place<Who>): void {
-    const { queue } = place.line;
-    queue.remove(place);
+  leave(spot: SpotOf<Who>): void {
+    const { queue } = spot.line;
+    queue.remove(spot);
     this.changed(queue);
   }
 
-  /** Takes a place anew under its request's changed priority. */
-  rerank(place: Place<Who>): void {
-    const { places, queue } = place.line;
-    places.remove(place);
-    place.priority = place.request.priority;
-    places.push(place);
+  /** Takes a spot anew under its request's changed priority. */
+  rerank(spot: SpotOf<Who>): void {
+    const { spots, queue } = spot.line;
+    spots.remove(spot);
+    spot.priority = spot.request.priority;
+    spots.push(spot);
     this.stir(queue);
   }
 
@@ -83,7 +82,7 @@ export class Lines<Who> {
   }
 
   /** The best request that may be able to go on, and whether a release woke it first of its priority. */
-  wake(): { request: LockRequest<Who>; queue: LockQueue<Who>; isFirst: boolean } | undefined {
+  wake(): { request: LockRequest<Who>; queue: QueueOf<Who>; isFirst: boolean } | undefined {
     for (let queue = this.stirred.pop(); queue; queue = this.stirred.pop()) {
       const request = queue.next();
       if (!request) continue;
@@ -94,7 +93,7 @@ export class Lines<Who> {
     return undefined;
   }
 
-  stir(queue: LockQueue<Who>): void {
+  stir(queue: QueueOf<Who>): void {
     this.stirred.remove(queue);
     queue.account(this.clock.now());
     const next = queue.next();
@@ -125,19 +124,19 @@ export class Lines<Who> {
     });
   }
 
-  private changed(queue: LockQueue<Who>): void {
+  private changed(queue: QueueOf<Who>): void {
     this.stir(queue);
     if (queue.isEmpty) queue.lock.queue = undefined;
   }
 
-  private lineFor({ slot }: LockRequest<Who>, claim: Claim, stance: Stance): Line<Who> {
+  private lineFor({ slot }: LockRequest<Who>, claim: Claim, stance: Stance): SpotOf<Who>["line"] {
     const lane = stance === "waits" ? slot?.lane : undefined;
     return this.queueOf(claim).lineFor(stance, claim.mode, lane, this.clock.now());
   }
 
-  private queueOf(claim: Claim): LockQueue<Who> {
+  private queueOf(claim: Claim): QueueOf<Who> {
     const lock = this.allocation.lockFor(claim);
-    lock.queue ??= new LockQueue(lock, SHORT_LINE);
+    lock.queue ??= new LockQueue<LockRequest<Who>, Lock<Who>>(lock, SHORT_LINE);
     return lock.queue;
   }
 }

@@ -1,8 +1,17 @@
 import { Heap, NOWHERE, outranks, type Rank, type Ranked } from "../scheduling/heap.js";
 import { FOR_LOCK, Meter } from "../scheduling/waits.js";
 import { type ClaimMode, conflicts, isOutright } from "./claims.js";
-import type { Lock } from "./lock.js";
-import type { LockRequest } from "./request.js";
+
+/** What a queue needs to know of a request, and of its lock. */
+interface Waiting {
+  readonly isCalled: boolean;
+}
+interface Guarded {
+  readonly isOfLevel: boolean;
+  readonly sharers: number;
+  admits(mode: ClaimMode): boolean;
+  isFreeFor(rank: Rank, mode: ClaimMode): boolean;
+}
 
 /**
  * How a request stands at a lock. One that `waits` is woken by a release, and holds later requests
@@ -10,35 +19,36 @@ import type { LockRequest } from "./request.js";
  */
 export type Stance = "waits" | "watches" | "reserves";
 
-export interface Place<Who> extends Ranked {
-  readonly request: LockRequest<Who>;
-  line: Line<Who>;
+/** Where a request stands in one line. */
+export interface Spot<Request extends Waiting, Lock extends Guarded> extends Ranked {
+  readonly request: Request;
+  line: Line<Request, Lock>;
 }
 
 /** Those at one lock who are alike in all but rank. A line is forgotten once it is empty. */
-export interface Line<Who> {
-  readonly queue: LockQueue<Who>;
+export interface Line<Request extends Waiting, Lock extends Guarded> {
+  readonly queue: LockQueue<Request, Lock>;
   readonly stance: Stance;
   readonly mode: ClaimMode;
   readonly lane: string | undefined;
-  readonly places: Heap<Place<Who>>;
+  readonly spots: Heap<Spot<Request, Lock>>;
   /** Sharers stay in line until each gets a slot, and that is no wait for the lock. */
   readonly meter: Meter;
 }
 
 /** Those who wait for one lock. It ranks as the request that it would wake next. */
-export class LockQueue<Who> implements Ranked {
+export class LockQueue<Request extends Waiting, Lock extends Guarded> implements Ranked {
   priority = 0;
   order = 0;
   heapIndex = NOWHERE;
   /** The priority of whoever was woken last. Minus infinity if nobody has been since the last release. */
   lastWoken = Infinity;
   /** For listings: all whose choice has this lock, whether or not they watch it now. */
-  choosers: Map<LockRequest<Who>, ClaimMode> | undefined;
-  private readonly lines: Line<Who>[] = [];
+  choosers: Map<Request, ClaimMode> | undefined;
+  private readonly lines: Line<Request, Lock>[] = [];
 
   constructor(
-    readonly lock: Lock<Who>,
+    readonly lock: Lock,
     /** How many more may be woken in vain before the line rests. */
     public missesLeft: number,
   ) {}
@@ -48,26 +58,31 @@ export class LockQueue<Who> implements Ranked {
   }
 
   /** Finds or makes a line, which somebody must then join. */
-  lineFor(stance: Stance, mode: ClaimMode, lane: string | undefined, now: number): Line<Who> {
+  lineFor(
+    stance: Stance,
+    mode: ClaimMode,
+    lane: string | undefined,
+    now: number,
+  ): Line<Request, Lock> {
     for (const line of this.lines)
       if (line.mode === mode && line.stance === stance && line.lane === lane) return line;
     const meter = lane === undefined || mode === "exclusive" ? FOR_LOCK : new Meter("lock", now);
-    const line = { queue: this, stance, mode, lane, places: new Heap<Place<Who>>(), meter };
+    const line = { queue: this, stance, mode, lane, spots: new Heap<Spot<Request, Lock>>(), meter };
     this.lines.push(line);
     return line;
   }
 
-  /** Takes a place out of its line, and forgets the line if that was the last. */
-  remove(place: Place<Who>): void {
-    const { line } = place;
-    line.places.remove(place);
-    if (line.places.size === 0) this.lines.splice(this.lines.indexOf(line), 1);
+  /** Takes a spot out of its line, and forgets the line if that was the last. */
+  remove(spot: Spot<Request, Lock>): void {
+    const { line } = spot;
+    line.spots.remove(spot);
+    if (line.spots.size === 0) this.lines.splice(this.lines.indexOf(line), 1);
   }
 
   /** Somebody ahead of `rank` whom a request in this mode must not overtake. */
-  aheadOf(rank: Rank, mode: ClaimMode): Place<Who> | undefined {
+  aheadOf(rank: Rank, mode: ClaimMode): Spot<Request, Lock> | undefined {
     for (const line of this.lines) {
-      const first = line.places.peek();
+      const first = line.spots.peek();
       if (first && outranks(first, rank) && this.holdsBack(line, mode)) return first;
     }
     return undefined;
@@ -77,11 +92,11 @@ export class LockQueue<Who> implements Ranked {
    * The best request that could have the lock now. One that others may pass might never see the
    * lock free, so the best of those is also woken once by each release, to count who has passed.
    */
-  next(): LockRequest<Who> | undefined {
+  next(): Request | undefined {
     const isFresh = this.lastWoken === -Infinity;
-    let best: Place<Who> | undefined;
+    let best: Spot<Request, Lock> | undefined;
     for (const line of this.lines) {
-      const first = line.places.peek();
+      const first = line.spots.peek();
       if (!first || line.stance === "reserves" || first.request.isCalled) continue;
       if (best && !outranks(first, best)) continue;
       const isDue = this.lock.admits(line.mode) || (isFresh && this.mayBePassed(line));
@@ -93,28 +108,28 @@ export class LockQueue<Who> implements Ranked {
   /** The best priority among those whom a hold in this mode keeps waiting. */
   urgencyAgainst(mode: ClaimMode): number {
     const opposed = this.lines.filter((line) => conflicts(line.mode, mode));
-    return Math.min(...opposed.map(({ places }) => places.peek()?.priority ?? Infinity));
+    return Math.min(...opposed.map(({ spots }) => spots.peek()?.priority ?? Infinity));
   }
 
   /** Notes for each line of sharers whether it is the lock that they wait for, or a slot. */
   account(now: number): void {
-    for (const { meter, mode, places } of this.lines) {
-      const first = meter !== FOR_LOCK && places.peek();
+    for (const { meter, mode, spots } of this.lines) {
+      const first = meter !== FOR_LOCK && spots.peek();
       if (first) meter.blame(this.lock.isFreeFor(first, mode) ? "slot" : "lock", now);
     }
   }
 
   get length(): number {
     let length = this.choosers?.size ?? 0;
-    for (const { stance, places } of this.lines) if (stance === "waits") length += places.size;
+    for (const { stance, spots } of this.lines) if (stance === "waits") length += spots.size;
     return length;
   }
 
   /** The first `count` who wait, in order and those with a choice last, with the mode that each wants. */
-  first(count: number): { request: LockRequest<Who>; mode: ClaimMode }[] {
+  first(count: number): { request: Request; mode: ClaimMode }[] {
     const listed = this.lines
       .filter(({ stance }) => stance === "waits")
-      .flatMap(({ places }) => places.first(count))
+      .flatMap(({ spots }) => spots.first(count))
       .sort((a, b) => (outranks(a, b) ? -1 : 1))
       .map(({ request, line }) => ({ request, mode: line.mode }));
     for (const [request, mode] of this.choosers ?? []) {
@@ -123,13 +138,13 @@ export class LockQueue<Who> implements Ranked {
     return listed.slice(0, count);
   }
 
-  private holdsBack(line: Line<Who>, mode: ClaimMode): boolean {
+  private holdsBack(line: Line<Request, Lock>, mode: ClaimMode): boolean {
     if (line.stance === "watches" || !conflicts(line.mode, mode)) return false;
     return isOutright(mode) || !this.mayBePassed(line);
   }
 
   /** A waiter for "all" lets requests for names pass, unless every name is held. */
-  private mayBePassed({ stance, mode }: Line<Who>): boolean {
+  private mayBePassed({ stance, mode }: Line<Request, Lock>): boolean {
     if (stance !== "waits") return stance === "watches";
     return this.lock.isOfLevel && isOutright(mode) && this.lock.sharers === 0;
   }

@@ -1,9 +1,8 @@
 import type { Rank } from "../scheduling/heap.js";
 import { Allocation, type HoldListener } from "./allocation.js";
 import { type Claim, type ClaimMode, conflicts, GLOBAL_LEVEL } from "./claims.js";
-import { Lines, type LockClock } from "./lines.js";
-import type { Hold, Lock, Owner } from "./lock.js";
-import type { Place } from "./lock-queue.js";
+import { type LockClock, LockLines } from "./lines.js";
+import { type Hold, type Lock, LockRequest, type Owner, type SpotOf } from "./lock.js";
 import {
   type Blocked,
   claimsToReserve,
@@ -11,7 +10,7 @@ import {
   PATIENCE,
   RESERVATION_TERMS_MS,
 } from "./patience.js";
-import { LockRequest, type Terms } from "./request.js";
+import type { Terms } from "./terms.js";
 
 export type Acquisition =
   | { outcome: "granted" }
@@ -32,7 +31,7 @@ export interface Obstacle<Who> {
   lock: Lock<Who>;
   mode: ClaimMode;
   hold: Hold<Who> | undefined;
-  ahead: Place<Who> | undefined;
+  ahead: SpotOf<Who> | undefined;
 }
 
 /**
@@ -45,7 +44,7 @@ export interface Obstacle<Who> {
  */
 export class LockTable<Who> {
   readonly allocation: Allocation<Who>;
-  private readonly lines: Lines<Who>;
+  private readonly lines: LockLines<Who>;
   private readonly pressed: Owner<Who>[] = [];
 
   constructor(
@@ -53,11 +52,8 @@ export class LockTable<Who> {
     private readonly clock: LockClock,
     onChange: HoldListener<Who>,
   ) {
-    this.allocation = new Allocation(levelCount, clock.now, (lock, who, before, after) => {
-      onChange(lock, who, before, after);
-      if (before) this.lines.released(lock);
-    });
-    this.lines = new Lines(this.allocation, clock);
+    this.allocation = new Allocation(levelCount, clock.now, onChange);
+    this.lines = new LockLines(this.allocation, clock);
   }
 
   /** A request that is blocked waits, until `next` has news of its owner or it is withdrawn. */
@@ -91,8 +87,13 @@ export class LockTable<Who> {
       return { outcome: "granted" };
     }
     this.standAt(request, [{ claim: first }]);
-    for (const { line } of request.places) this.lines.stir(line.queue);
+    for (const { line } of request.spots) this.lines.stir(line.queue);
     return { outcome: "blocked" };
+  }
+
+  /** To be called after each hold that ends or weakens. */
+  released(lock: Lock<Who>): void {
+    this.lines.released(lock);
   }
 
   /** Looks at the best request that may be able to go on. Call until it gives nothing. */
@@ -132,8 +133,8 @@ export class LockTable<Who> {
     if (!request) return;
     owner.request = undefined;
     request.insists?.cancelLapse?.();
-    for (const place of request.places) this.lines.leave(place);
-    for (const place of request.reservations) this.lines.leave(place);
+    for (const spot of request.spots) this.lines.leave(spot);
+    for (const spot of request.reservations) this.lines.leave(spot);
     this.lines.listChoice(request, false);
   }
 
@@ -142,13 +143,12 @@ export class LockTable<Who> {
     owner.priority = priority;
     if (!request) return;
     request.priority = priority;
-    for (const place of [...request.places, ...request.reservations]) this.lines.rerank(place);
-    for (const place of request.places) this.press(place);
+    for (const spot of [...request.spots, ...request.reservations]) this.lines.rerank(spot);
+    for (const spot of request.spots) this.press(spot);
   }
 
-  /** Ends the owner's wait and leaves it with exactly `claims`, which its holds must cover. */
+  /** Leaves the owner with exactly `claims`, which its holds must cover. */
   keepOnly(owner: Owner<Who>, claims: readonly Claim[], since = this.clock.now()): void {
-    this.withdraw(owner);
     if (claims.length === 0) this.allocation.releaseAll(owner);
     else this.allocation.assign(owner, claims, since);
   }
@@ -229,26 +229,26 @@ export class LockTable<Who> {
   }
 
   private standAt(request: LockRequest<Who>, watched: readonly { claim: Claim }[]): void {
-    const { places, choice, slot } = request;
+    const { spots, choice, slot } = request;
     watched.forEach(({ claim }, index) => {
       const stance = choice && claim.name !== undefined ? "watches" : "waits";
-      const place = places[index];
-      if (place) this.lines.move(place, claim, stance);
-      else places.push(this.lines.join(request, claim, stance));
+      const spot = spots[index];
+      if (spot) this.lines.move(spot, claim, stance);
+      else spots.push(this.lines.join(request, claim, stance));
     });
-    if (places.length > watched.length)
-      for (const place of places.splice(watched.length)) this.lines.leave(place);
-    for (const place of places) {
-      slot?.waiter.follow(place.line.meter, this.clock.now());
-      this.press(place);
+    if (spots.length > watched.length)
+      for (const spot of spots.splice(watched.length)) this.lines.leave(spot);
+    for (const spot of spots) {
+      slot?.waiter.follow(spot.line.meter, this.clock.now());
+      this.press(spot);
     }
   }
 
-  private press(place: Place<Who>): void {
-    const { places, queue, mode } = place.line;
-    if (places.peek() !== place) return;
+  private press(spot: SpotOf<Who>): void {
+    const { spots, queue, mode } = spot.line;
+    if (spots.peek() !== spot) return;
     for (let hold = queue.lock.newest; hold; hold = hold.earlier)
-      if (place.priority < hold.owner.priority && conflicts(hold.mode, mode))
+      if (spot.priority < hold.owner.priority && conflicts(hold.mode, mode))
         this.pressed.push(hold.owner);
   }
 
@@ -265,13 +265,13 @@ export class LockTable<Who> {
 
   /** Makes a request's reservations what they should be: all if it is called, else up to where it waits. */
   private reserve(request: LockRequest<Who>): void {
-    const { reservations, isCalled, insists, places } = request;
+    const { reservations, isCalled, insists, spots } = request;
     if (!isCalled && !insists && reservations.length === 0) return;
-    const level = places[0]?.line.queue.lock.level ?? GLOBAL_LEVEL;
+    const level = spots[0]?.line.queue.lock.level ?? GLOBAL_LEVEL;
     const wanted = isCalled
       ? request.claims
       : (insists?.claims.filter((claim) => claim.level <= level) ?? []);
-    for (const place of reservations.splice(wanted.length)) this.lines.leave(place);
+    for (const spot of reservations.splice(wanted.length)) this.lines.leave(spot);
     for (const claim of wanted.slice(reservations.length))
       reservations.push(this.lines.join(request, claim, "reserves"));
   }

@@ -1,7 +1,10 @@
 import type { Rank } from "../scheduling/heap.js";
-import { type ClaimMode, conflicts, GLOBAL_LEVEL } from "./claims.js";
-import type { LockQueue } from "./lock-queue.js";
-import type { LockRequest } from "./request.js";
+import { type Claim, type ClaimMode, conflicts, GLOBAL_LEVEL } from "./claims.js";
+import type { LockQueue, Spot } from "./lock-queue.js";
+import type { Choice, SlotNeed, Terms } from "./terms.js";
+
+export type QueueOf<Who> = LockQueue<LockRequest<Who>, Lock<Who>>;
+export type SpotOf<Who> = Spot<LockRequest<Who>, Lock<Who>>;
 
 /** Whoever holds locks or waits for them. `Who` is how the caller knows it. */
 export class Owner<Who> implements Rank {
@@ -13,6 +16,43 @@ export class Owner<Who> implements Rank {
   request: LockRequest<Who> | undefined;
 
   constructor(readonly who: Who) {}
+}
+
+/** A request that waits. It ranks by priority, then by arrival. */
+export class LockRequest<Who> implements Rank {
+  priority: number;
+  readonly order: number;
+  readonly choice: Choice | undefined;
+  readonly slot: SlotNeed | undefined;
+  /** Where it stands in line. It is looked at again when one of these locks is released. */
+  readonly spots: SpotOf<Who>[] = [];
+  /** Where it holds later requests back, in lock order. */
+  readonly reservations: SpotOf<Who>[] = [];
+  /** Its locks are free, and it lacks only a slot. */
+  isCalled = false;
+  /** Present once it is out of patience: the locks that it reserves, and how to stop their lapse. */
+  insists: { claims: readonly Claim[]; cancelLapse: (() => void) | undefined } | undefined;
+  /** How often, since it was last woken behind another of its priority. */
+  overtaken = 0;
+  lapses = 0;
+  /** The holds up to this serial have been counted, if they overtook it. */
+  countedUpTo: number;
+
+  constructor(
+    readonly owner: Owner<Who>,
+    /** What it must have and has not got, in lock order. */
+    readonly claims: readonly Claim[],
+    terms: Terms,
+    readonly since: number,
+    /** It found the holds up to this serial: on arrival, or when its reservation lapsed. */
+    public foundUpTo: number,
+  ) {
+    this.priority = terms.priority;
+    this.order = terms.order;
+    this.choice = terms.choice;
+    this.slot = terms.slot;
+    this.countedUpTo = foundUpTo;
+  }
 }
 
 export interface Hold<Who> {
@@ -33,9 +73,9 @@ export interface Hold<Who> {
  */
 export class Lock<Who> {
   /** Present only while somebody waits. */
-  queue: LockQueue<Who> | undefined;
+  queue: QueueOf<Who> | undefined;
   /** For whoever runs the lock's chart. */
-  actor: unknown;
+  actor: { readonly state: { readonly path: string } } | undefined;
   holderCount = 0;
   sharers = 0;
   private exclusive = 0;

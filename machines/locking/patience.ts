@@ -9,8 +9,7 @@
 
 import { outranks } from "../scheduling/heap.js";
 import { type Claim, conflicts } from "./claims.js";
-import type { Lock } from "./lock.js";
-import type { LockRequest } from "./request.js";
+import type { Lock, LockRequest } from "./lock.js";
 
 /** How often a waiter is overtaken before it reserves. Less idles more locks; more is a longer wait. */
 export const PATIENCE = 32;

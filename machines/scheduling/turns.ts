@@ -33,7 +33,7 @@ export type Comeback = "goes on" | "waited" | "retry";
  * rotation. In it, retries alternate with the others, so that neither starve.
  */
 export class Turns<Job extends Contender> {
-  readonly queues: readonly GatedQueue<Job>[];
+  private readonly queues: readonly GatedQueue<Job>[];
   private readonly tags = new Map<string, TagLine<Job>>();
   /** One job for each tag, and before them the untagged jobs that go on. */
   private readonly tagged: GatedQueue<Job>;
@@ -57,6 +57,16 @@ export class Turns<Job extends Contender> {
   get undecided(): boolean {
     const { fresh, waited, retry } = this.untagged;
     return this.tagged.undecided || fresh.undecided || waited.undecided || retry.undecided;
+  }
+
+  /** To be called whenever a gate may have opened. */
+  reopen(gate: string): void {
+    for (const queue of this.queues) queue.reopen(gate);
+  }
+
+  /** To be called when `gatesOf` may answer differently. */
+  reroute(): void {
+    for (const queue of this.queues) queue.reroute();
   }
 
   get lines(): ReadonlyMap<string, Readonly<TagLine<Job>>> {
@@ -146,11 +156,10 @@ export class Turns<Job extends Contender> {
     return lead < 0 ? tagged : untagged;
   }
 
-  /** Gives the job that `peek` named its turn. Its tag is taken until `release`. */
+  /** Takes the job that `peek` named out of line. Unless it has its tag, `occupy` must follow. */
   take(job: Job): void {
     this.lastTakenFrom = job.lane?.queue;
     job.lane?.queue.remove(job);
-    this.occupy(job);
   }
 
   /** Says that the job last taken got the slot. One that has to wait for locks costs no turn. */
@@ -160,7 +169,7 @@ export class Turns<Job extends Contender> {
     this.isRetryDue = this.lastTakenFrom !== this.untagged.retry;
   }
 
-  /** Marks the tag of a job that already has its turn as taken. */
+  /** Marks a job's tag as taken, until `release`. */
   occupy(job: Job): void {
     if (job.tag === undefined) return;
     const line = this.lineOf(job, job.tag);

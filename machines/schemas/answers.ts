@@ -1,7 +1,7 @@
 /** The result of every request. */
 
-import type { EndStatus, JobStatus } from "../charts/job.js";
 import type { LockState } from "../charts/lock.js";
+import type { EndStatus, JobStatus } from "../charts/statuses.js";
 import type { SupervisorState } from "../charts/supervisor.js";
 import type { WorkerState } from "../charts/worker.js";
 import type { Refusal } from "../errors.js";
@@ -64,6 +64,14 @@ export interface Granted {
   names: Record<string, string[]>;
 }
 
+/** What a chart's actors are doing. */
+export interface Census {
+  /** How many are in each state but the initial and final ones, by path. */
+  counts: Record<string, number>;
+  /** How often each arrow has been followed, by the paths that it leads from and to. */
+  arrows: Record<string, Record<string, number>>;
+}
+
 export interface QueueStatus {
   jobs: Record<JobStatus, number>;
   /** Whether any step is on a worker. */
@@ -77,6 +85,8 @@ export interface QueueStatus {
   lastJobId: number;
   seq: number;
   epoch: number;
+  /** On request. The arrows count from when this supervisor took over. */
+  charts?: Record<"job" | "worker" | "lock" | "holder" | "attempt", Census>;
 }
 
 /** One tag's line. Untagged jobs have one entry, whose tag is null. */

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { END_STATUSES, type EndStatus } from "../charts/job.js";
+import { END_STATUSES, type EndStatus } from "../charts/statuses.js";
 import type { Problem } from "../errors.js";
 import { findNonJson, findUnfit } from "../json.js";
 import {

@@ -1,7 +1,7 @@
 /** The body of every request. `docs/protocol.md` says what each one does. */
 
 import { z } from "zod";
-import { JOB_STATUSES } from "../charts/job.js";
+import { JOB_STATUSES } from "../charts/statuses.js";
 import { InterlockError } from "../errors.js";
 import {
   MAX_PAGE_SIZE,
@@ -105,7 +105,7 @@ export const requestSchemas = {
     olderThanMs: durationSchema.optional(),
     ...once,
   }),
-  "queue.status": nothing,
+  "queue.status": z.strictObject({ charts: z.boolean().optional() }),
   "queue.dump": z.strictObject({ limit: wholeNumber(1, MAX_PAGE_SIZE).optional() }),
   "queue.quiesce": nothing,
   "queue.configure": z.strictObject({

@@ -1,4 +1,5 @@
-import type { EndStatus, JobStatus } from "../charts/job.js";
+import type { EndStatus, JobStatus } from "../charts/statuses.js";
+import { lockSet } from "../locking/lock-set.js";
 import type { Waits } from "../scheduling/waits.js";
 import type { Dependency, JobSpec, Reason, ReasonSpec, StepSpec } from "../schemas/job.js";
 import type { Locks } from "../schemas/locks.js";
@@ -198,6 +199,11 @@ export function locksOfStep(job: JobRecord): Locks[] {
     currentStep(job)?.declared?.locks,
   ];
   return requests.filter((locks) => locks !== undefined);
+}
+
+/** Once its first step has succeeded, a job keeps its own locks to its end. */
+export function keepsLocks({ step, spec }: JobRecord): boolean {
+  return step > 0 && (spec.exclusive === true || lockSet(spec.locks).size > 0);
 }
 
 export function runsAlone(job: JobRecord): boolean {

@@ -1,4 +1,4 @@
-import { hasEnded, type JobStatus } from "../charts/job.js";
+import { hasEnded, type JobStatus } from "../charts/statuses.js";
 import type { Waits } from "../scheduling/waits.js";
 import type { JobOptions, Reason, StepSpec } from "../schemas/job.js";
 import { type ListedLocks, listedLocks } from "../schemas/locks.js";
@@ -37,6 +37,8 @@ export interface StepSnapshot {
 export interface JobSnapshot extends Omit<JobOptions, "tag" | "locks"> {
   id: number;
   status: JobStatus;
+  /** Its state in the job's chart, as a dotted path. It says more than `status`, and may change between releases. */
+  state: string;
   tag: string | null;
   priority: number;
   locks?: ListedLocks;
@@ -54,6 +56,7 @@ export interface JobSnapshot extends Omit<JobOptions, "tag" | "locks"> {
 export const SNAPSHOT_FIELDS = [
   "id",
   "status",
+  "state",
   "tag",
   "priority",
   "steps",
@@ -79,7 +82,7 @@ export const SNAPSHOT_FIELDS = [
 ] as const satisfies (keyof JobSnapshot)[];
 export type SnapshotField = (typeof SNAPSHOT_FIELDS)[number];
 
-export function snapshotOf(job: JobRecord): JobSnapshot {
+export function snapshotOf(job: JobRecord, state: string): JobSnapshot {
   const {
     op: _op,
     args: _args,
@@ -92,6 +95,7 @@ export function snapshotOf(job: JobRecord): JobSnapshot {
   return {
     id: job.id,
     status: job.status,
+    state,
     tag: tag ?? null,
     priority: priorityOf(job),
     steps: stepsOf(job.spec).map((step, index) => stepSnapshot(job, step, index)),

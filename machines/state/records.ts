@@ -1,4 +1,4 @@
-import type { JobStatus } from "../charts/job.js";
+import type { JobStatus } from "../charts/statuses.js";
 import type { WorkerState } from "../charts/worker.js";
 import { assert } from "../errors.js";
 import type { FilterRule } from "../schemas/filter.js";

@@ -1,6 +1,6 @@
 /** The journal's short form for lock events, which would otherwise be most of it. */
 
-import { type LockSignal, type LockState, lockChart } from "../charts/lock.js";
+import type { LockSignal, LockState } from "../charts/lock.js";
 import type { InterlockEvent, Stamp } from "./events.js";
 
 /** Stands for one event for each move, numbered from `seq` on. */
@@ -14,12 +14,14 @@ export type StoredEvent = InterlockEvent | LockMoves;
 
 type Move = Extract<InterlockEvent, { signal: LockSignal; name: string; job: number }>;
 
-/** In the lock's chart, a signal leads to the same state from wherever it is taken. */
-const TYPE_AFTER = Object.fromEntries(
-  Object.values(lockChart.config.states ?? {})
-    .flatMap(({ on = {} }) => Object.entries(on))
-    .map(([signal, state]) => [signal, `lock.${state}`]),
-) as Record<LockSignal, `lock.${LockState}`>;
+/** This is part of the stored format, and so does not follow the lock's chart. */
+const TYPE_AFTER: Record<LockSignal, `lock.${LockState}`> = {
+  share: "lock.shared",
+  leave: "lock.shared",
+  downgrade: "lock.shared",
+  take: "lock.exclusive",
+  release: "lock.free",
+};
 
 /** Folds each run of two or more events in which one job takes or leaves named locks. */
 export function fold(events: readonly InterlockEvent[]): StoredEvent[] {

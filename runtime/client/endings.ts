@@ -1,4 +1,4 @@
-import { hasEnded } from "../../machines/charts/job.js";
+import { hasEnded } from "../../machines/charts/statuses.js";
 import { InterlockError } from "../../machines/errors.js";
 import type { Ending } from "../../machines/schemas/answers.js";
 import { Deferred } from "../deferred.js";

@@ -4,7 +4,7 @@ import {
   type EndStatus,
   hasEnded,
   type JobStatus,
-} from "../../machines/charts/job.js";
+} from "../../machines/charts/statuses.js";
 import { InterlockError } from "../../machines/errors.js";
 import type { Ending, JobChanges, Why } from "../../machines/schemas/answers.js";
 import { jobIdSchema } from "../../machines/schemas/job.js";

@@ -1,6 +1,6 @@
 /** The parts of the client that look at the queue and steer it. */
 
-import type { JobStatus } from "../../machines/charts/job.js";
+import type { JobStatus } from "../../machines/charts/statuses.js";
 import { asJson } from "../../machines/json.js";
 import { MAX_PAGE_SIZE } from "../../machines/limits.js";
 import { refuse, under } from "../../machines/problems.js";
@@ -49,7 +49,8 @@ export interface JobsApi {
 }
 
 export interface QueueApi {
-  status(): Promise<QueueStatus>;
+  /** With `charts`, it also has how many actors are in each state of their charts. */
+  status(options?: { charts?: boolean }): Promise<QueueStatus>;
   /** The jobs in line, for the first `limit` tags of the rotation. */
   dump(options?: { limit?: number }): Promise<Answers["queue.dump"]>;
   /** Refuses new jobs, but for those submitted with `overrideDrain`. */
@@ -109,7 +110,7 @@ export function jobsApi(requester: Requester): JobsApi {
 
 export function queueApi(requester: Requester): QueueApi {
   return {
-    status: () => requester.call("queue.status", {}),
+    status: (options) => requester.call("queue.status", { charts: options?.charts }),
     dump: (options = {}) => requester.call("queue.dump", options),
     drain: () => requester.change("queue.configure", { drained: true }),
     undrain: () => requester.change("queue.configure", { drained: false }),

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { Addresses } from "../../actors/addresses.js";
+import { Addresses } from "../../actors/system/addresses.js";
 import { subjectNameSchema } from "../../machines/schemas/names.js";
 import type { Method } from "../../machines/schemas/requests.js";
 import { validate } from "../../machines/schemas/validate.js";

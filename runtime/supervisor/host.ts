@@ -1,4 +1,4 @@
-import { parseBody } from "../../actors/api/router.js";
+import { parseBody } from "../../actors/services/requests/router.js";
 import { type Role, Troupe } from "../../actors/troupe.js";
 import {
   type SupervisorSignal,
@@ -67,7 +67,7 @@ export class SupervisorHost {
 
   /** When a job, a schedule or a request for locks next falls due. */
   get nextDeadline(): number | undefined {
-    return this.term?.supervisor.deadlines.next;
+    return this.term?.supervisor.timers.next;
   }
 
   async stop(): Promise<void> {

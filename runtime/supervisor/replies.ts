@@ -1,4 +1,4 @@
-import type { Incoming } from "../../actors/api/methods.js";
+import type { Incoming } from "../../actors/services/requests/methods.js";
 import { InterlockError } from "../../machines/errors.js";
 import { encode } from "../encoding.js";
 import type { Environment } from "../environment.js";

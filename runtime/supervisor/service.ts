@@ -1,7 +1,7 @@
 /** NATS's service discovery: the answers to `$SRV.PING`, `$SRV.INFO` and `$SRV.STATS`. */
 
 import { createRequire } from "node:module";
-import type { Usage } from "../../actors/api/router.js";
+import type { Usage } from "../../actors/services/requests/router.js";
 import { requestSchemas } from "../../machines/schemas/requests.js";
 import { encode } from "../encoding.js";
 import type { Cancel, Environment } from "../environment.js";

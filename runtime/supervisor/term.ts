@@ -1,8 +1,8 @@
-import type { Incoming } from "../../actors/api/methods.js";
-import { type Lookup, parseBody } from "../../actors/api/router.js";
-import type { Outgoing } from "../../actors/decisions.js";
-import type { Recalled } from "../../actors/jobs/jobs.js";
+import type { Fetched } from "../../actors/resources/backlog.js";
+import type { Incoming } from "../../actors/services/requests/methods.js";
+import { type Lookup, parseBody } from "../../actors/services/requests/router.js";
 import { type Batch, Supervisor } from "../../actors/supervisor.js";
+import type { Outgoing } from "../../actors/system/decisions.js";
 import { InterlockError, messageOf } from "../../machines/errors.js";
 import { readEventsSchema } from "../../machines/schemas/requests.js";
 import { validate } from "../../machines/schemas/validate.js";
@@ -201,7 +201,7 @@ export class Term implements Loop {
     wakeUp?.();
   }
 
-  private receive(message: Incoming, recalled?: Recalled): void {
+  private receive(message: Incoming, fetched?: Fetched): void {
     const { environment } = this.setup;
     const { addresses } = environment;
     if (
@@ -216,7 +216,7 @@ export class Term implements Loop {
       return;
     }
     try {
-      this.supervisor.receive(message, recalled);
+      this.supervisor.receive(message, fetched);
     } catch (cause) {
       // The records may be half changed, so the term ends. The sender must not try the same again.
       this.crash = { cause };

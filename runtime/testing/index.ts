@@ -1,7 +1,7 @@
 /** `interlock-runtime/testing`: the real supervisor, workers and client, in memory on a virtual clock. */
 
 import { z } from "zod";
-import { Addresses } from "../../actors/addresses.js";
+import { Addresses } from "../../actors/system/addresses.js";
 import { validate, wholeNumber } from "../../machines/schemas/validate.js";
 import type { Environment } from "../environment.js";
 import { type ConnectOptions, connectSchema, loggerFor } from "../options.js";

@@ -1,4 +1,4 @@
-import { Deadlines } from "../../actors/deadlines.js";
+import { Timers } from "../../actors/system/timers.js";
 import type { Cancel, Clock } from "../environment.js";
 
 /** Taken now, in case a test fakes the timers later. */
@@ -8,7 +8,7 @@ const { setImmediate } = globalThis;
 export class VirtualClock implements Clock {
   /** Hears whenever something is set to run. */
   onActivity: (() => void) | undefined;
-  private readonly timers = new Deadlines();
+  private readonly timers = new Timers();
   private pending = 0;
 
   constructor(private time: number) {}

@@ -64,9 +64,9 @@ test("an actor runs its chart's actions by its guards, and has the meta of all i
 });
 
 test("an actor that is woken in a state takes all that the state and those around it have", () => {
-  const { behaviour, log, make } = hang();
+  const { log, make, mailbox } = hang();
   const actor = make("a", { hasSpring: true });
-  behaviour.wake(actor, "hung.open", {});
+  mailbox.wake(actor, "hung.open");
   expect(log).toEqual(["a takeHinges in hung.open", "a creak in hung.open"]);
   expect(actor.state.path).toBe("hung.shut");
 });

@@ -1,131 +1,93 @@
+/** The runtime is held to XState's own interpreter, on every state, message and answer of the guards. */
+
+import { readdirSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { createActor } from "xstate";
-import { getShortestPaths, toDirectedGraph } from "xstate/graph";
-import { ActorCrash, MAX_RESTARTS, Troupe } from "../../dist/actors/troupe.js";
-import { jobChart } from "../../dist/machines/charts/job.js";
-import { lockChart } from "../../dist/machines/charts/lock.js";
-import { supervisorChart } from "../../dist/machines/charts/supervisor.js";
-import { workerChart } from "../../dist/machines/charts/worker.js";
+import { Behaviour } from "../../dist/actors/system/behaviour.js";
+import { Mailbox } from "../../dist/actors/system/mailbox.js";
 
-const LIFECYCLES = [
-  [
-    jobChart,
-    `queued start running, queued wait waiting, queued cancel canceled, queued fail error,
-     waiting start running, waiting requeue queued, waiting cancel canceled, waiting fail error,
-     running succeed success, running fail error, running wait waiting, running requeue queued,
-     running cancel canceling, running drop canceled, canceling stopped canceled`,
-  ],
-  [
-    workerChart,
-    `idle assigned busy, idle drain draining, idle leave closed, idle lapse lost,
-     busy emptied idle, busy drain draining, busy leave closed, busy lapse lost,
-     draining leave closed, draining lapse lost`,
-  ],
-  [
-    lockChart,
-    `free share shared, free take exclusive, shared share shared, shared leave shared,
-     shared release free, exclusive downgrade shared, exclusive release free`,
-  ],
-  [
-    supervisorChart,
-    `standby elected recovering, standby stop stopped, recovering recovered active,
-     recovering depose deposed, recovering stop stopped, active depose deposed, active stop stopped,
-     deposed reset standby, deposed stop stopped`,
-  ],
-].map(([chart, text]) => ({ chart, name: chart.id, transitions: text.split(/,\s*/).sort() }));
+const FOLDER = new URL("../../dist/machines/charts/", import.meta.url);
+const modules = await Promise.all(
+  readdirSync(FOLDER)
+    .filter((name) => name.endsWith(".js"))
+    .map((name) => import(new URL(name, FOLDER).href)),
+);
+const CHARTS = modules.flatMap(Object.values).filter((exported) => exported.root);
 
-/** For each transition, the signals that lead from the initial state through it. */
-function pathsThroughEveryTransition(chart) {
-  return getShortestPaths(chart).flatMap(({ state, steps }) => {
-    const approach = steps.slice(1).map(({ event }) => event.type);
-    return chart.events.filter((type) => state.can({ type })).map((type) => [...approach, type]);
-  });
+const within = (node) => [node, ...Object.values(node.states).flatMap(within)];
+const transitionsOf = (node) => [...node.transitions.values(), node.always ?? []].flat();
+
+/** Actions and guards that write to a log. The guards give these answers in turn, and then false. */
+function notes(chart, answers) {
+  const log = [];
+  const left = [...answers];
+  const nodes = within(chart.root);
+  const transitions = nodes.flatMap(transitionsOf);
+  const actions = [...nodes, ...transitions]
+    .flatMap(({ entry = [], exit = [], actions = [] }) => [...entry, ...exit, ...actions])
+    .map((name) => [name, () => void log.push(name)]);
+  const guards = transitions
+    .filter(({ guard }) => guard)
+    .map(({ guard }) => [guard, () => log.push(`${guard}?`) && (left.shift() ?? false)]);
+  return { log, actions: Object.fromEntries(actions), guards: Object.fromEntries(guards) };
 }
 
-const CASTINGS = LIFECYCLES.flatMap((lifecycle) => [
-  { ...lifecycle, actors: "reused" },
-  { ...lifecycle, actors: "new", inspect: () => {} },
-]);
+function byXState(chart, leaf, type, answers) {
+  const { log, actions, guards } = notes(chart, answers);
+  const machine = chart.provide({ actions, guards });
+  const value = leaf.path.reduceRight((inner, key) => ({ [key]: inner }));
+  const actor = createActor(machine, { snapshot: machine.resolveState({ value }) }).start();
+  actor.send({ type });
+  const innermost = actor.getSnapshot()._nodes.find((node) => within(node).length === 1);
+  return { log, state: innermost.path.join(".") };
+}
 
-describe.each(CASTINGS)(
-  "the $name chart, with $actors actors,",
-  ({ chart, transitions, inspect }) => {
-    test("has every transition covered by a path, on which a troupe's actor does as XState's own", () => {
-      const covered = new Set();
-      const troupe = new Troupe(chart, () => "actor", inspect);
-      for (const path of pathsThroughEveryTransition(chart)) {
-        const own = createActor(chart).start();
-        const role = {};
-        let state = own.getSnapshot().value;
-        for (const signal of path) {
-          const next = troupe.send(role, state, signal);
-          own.send({ type: signal });
-          expect(next).toBe(own.getSnapshot().value);
-          covered.add(`${state} ${signal} ${next}`);
-          state = next;
-        }
-      }
-      const drawn = toDirectedGraph(chart).children.flatMap(({ edges }) => edges);
-      expect([...covered].sort()).toEqual(transitions);
-      expect(covered.size).toBe(drawn.length);
-    });
+function byRuntime(chart, leaf, message, answers) {
+  const { log, actions, guards } = notes(chart, answers);
+  const behaviour = new Behaviour(chart, { actions, guards });
+  const actor = { state: behaviour.stateAt(leaf.path.join(".")) };
+  new Mailbox().send(actor, message);
+  return { log, state: actor.state.path };
+}
 
-    test("takes no other signal in any state, remembered or not", () => {
-      const troupe = new Troupe(chart, () => "actor", inspect);
-      for (const _round of [1, 2]) {
-        for (const state of Object.keys(chart.states)) {
-          for (const signal of chart.events) {
-            const target = transitions
-              .find((line) => line.startsWith(`${state} ${signal} `))
-              ?.split(" ")[2];
-            const send = () => troupe.send({}, state, signal);
-            expect(troupe.accepts(state, signal)).toBe(target !== undefined);
-            if (target) expect(send()).toBe(target);
-            else if (chart.states[state].type !== "final") expect(send).toThrow(ActorCrash);
-          }
-        }
-      }
-    });
-
-    test("has nothing that memoising its transitions would skip", () => {
-      expect(chart.config.context).toBeUndefined();
-      for (const state of Object.values(chart.config.states)) {
-        expect(["description", "tags", "type", "on"]).toEqual(
-          expect.arrayContaining(Object.keys(state)),
-        );
-        for (const target of Object.values(state.on ?? {})) expect(target).toBeTypeOf("string");
-      }
-    });
-  },
-);
-
-test("an actor is live only between its resting and final states", () => {
-  const troupe = new Troupe(jobChart, () => "job.1");
-  const role = {};
-  const sizes = [
-    ["queued", "start"],
-    ["running", "requeue"],
-    ["queued", "wait"],
-    ["waiting", "fail"],
-  ].map(([state, signal]) => {
-    troupe.send(role, state, signal);
-    return troupe.size;
-  });
-  expect(sizes).toEqual([1, 0, 1, 0]);
+test("there is a chart for each kind of actor", () => {
+  expect(CHARTS.map(({ id }) => id)).toEqual(
+    expect.arrayContaining(["holder", "job", "lock", "supervisor", "worker"]),
+  );
 });
 
-test("an actor that throws is restarted from its record, a bounded number of times", () => {
-  let faults = MAX_RESTARTS;
-  const troupe = new Troupe(
-    jobChart,
-    ({ id }) => `job.${id}`,
-    ({ event }) => {
-      if (event?.type === "succeed" && faults-- > 0) throw new Error("boom");
-    },
-  );
-  expect(troupe.send({ id: 1 }, "running", "succeed")).toBe("success");
-  faults = MAX_RESTARTS + 1;
-  expect(() => troupe.send({ id: 2 }, "running", "succeed")).toThrow(
-    "actor job.2 failed 4 times: boom",
-  );
+describe.each(CHARTS.map((chart) => [chart.id, chart]))("the %s chart", (_, chart) => {
+  const nodes = within(chart.root);
+  const leaves = nodes.filter((node) => within(node).length === 1);
+
+  test("is played back just as XState interprets it", () => {
+    let moves = 0;
+    const compare = (leaf, message, answers) => {
+      const expected = byXState(chart, leaf, message, answers);
+      expect(byRuntime(chart, leaf, message, answers), `${leaf.id} ${message}`).toEqual(expected);
+      moves += Number(expected.state !== leaf.path.join("."));
+      if (expected.log.filter((note) => note.endsWith("?")).length <= answers.length) return;
+      for (const answer of [true, false]) compare(leaf, message, [...answers, answer]);
+    };
+    for (const leaf of leaves.filter(({ type }) => type !== "final"))
+      for (const message of [...chart.events, "unknown"])
+        compare(leaf, message.replace("*", "other"), []);
+    expect(moves).toBeGreaterThanOrEqual(leaves.length);
+  });
+
+  test("has nothing that a plan would leave out, and describes every state", () => {
+    expect(chart.config.context).toBeUndefined();
+    for (const node of nodes) {
+      expect([node.type === "parallel", node.history, node.invoke, node.after]).toEqual([
+        false,
+        false,
+        [],
+        [],
+      ]);
+      const named = [...node.entry, ...node.exit];
+      for (const { actions, guard = "" } of transitionsOf(node)) named.push(...actions, guard);
+      for (const name of named) expect(name).toBeTypeOf("string");
+      if (node !== chart.root) expect(node.description).toBeTruthy();
+    }
+  });
 });

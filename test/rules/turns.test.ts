@@ -58,6 +58,7 @@ function play(moves, { onTurn = () => {}, onMove = () => {} }) {
       onTurn(job, world);
       if (job) {
         turns.take(job);
+        turns.occupy(job);
         turns.slotUsed();
         world.running.push(takeAny(world.line, world.line.indexOf(job)));
       }
@@ -69,11 +70,11 @@ function play(moves, { onTurn = () => {}, onMove = () => {} }) {
       const job = world.line[step.restate % world.line.length];
       turns.setPriority(job, job.priority);
     } else if (step.toggle && closed.delete(step.toggle)) {
-      for (const queue of turns.queues) queue.reopen(step.toggle);
+      turns.reopen(step.toggle);
     } else if (step.toggle) {
       closed.add(step.toggle);
     } else if (step.reroute) {
-      for (const queue of turns.queues) queue.reroute();
+      turns.reroute();
     }
     onMove(world);
   };

@@ -41,7 +41,7 @@ test("jobs archived by hand leave memory also behind an older job that stays", (
   const ids = world.submitAll(Array.from({ length: 10 }, (_, n) => [n, {}]));
   for (const job of ids) world.finish(world.names.get(job));
   world.call("job.archive", { jobs: ids.slice(1) });
-  expect(world.supervisor.archiving.finished.map(({ id }) => id)).toEqual([1]);
+  expect(world.supervisor.services.archiving.finished.map(({ id }) => id)).toEqual([1]);
 });
 
 test("a follow-up that depends on an archived job fails its step, and says so", () => {

@@ -182,3 +182,16 @@ test("a job that lacks only a slot fails if its lock is removed meanwhile", () =
   world.call("holder.remove", { ...change, requestId: "remove" });
   expect(world.snapshot("it").error).toMatchObject({ kind: "locks" });
 });
+
+test.each(["journal", "checkpoint"])(
+  "a job that keeps all the locks it needs still waits for a slot after a takeover from the %s",
+  (from) => {
+    const world = simulate();
+    world.submit("steps", { ...INST1, steps: [{ op: "work" }, { op: "work" }] });
+    world.submit("urgent", { priority: -1 });
+    world.finish("steps");
+    world.takeOver(from);
+    expect(world.snapshot("steps").status).toBe("waiting");
+    expect(nextStarts(world, 1)).toEqual(["steps"]);
+  },
+);

@@ -94,7 +94,7 @@ test("killing without grace frees locks and watchers while the clock stands stil
 
 test("200 parent and child pairs finish without any timer firing", () => {
   const world = simulate({ slots: 7 });
-  const setTimer = vi.spyOn(world.supervisor.deadlines, "at");
+  const setTimer = vi.spyOn(world.supervisor.timers, "at");
   const pairs = Array.from({ length: 200 }, (_, n) => [`parent ${n}`, `child ${n}`]);
   world.submitAll(
     pairs.flatMap(([parent, child]) => [

@@ -290,7 +290,10 @@ test("P3 and P4 hold with jobs, holders, 'all', timeouts, choices, a register, l
         unfinished: world.supervisor.records.unfinished,
         waiting: [...players.waiting.keys()],
       }).toEqual({ unfinished: 0, waiting: [] });
-      expect([...world.supervisor.locks.table.allocation.inUse()]).toEqual([]);
+      const { job, lock, holder } = world.call("queue.status", { charts: true })().result.charts;
+      expect([job.counts, lock.counts, holder.counts]).toEqual([{}, {}, {}]);
+      world.submit("alone", { exclusive: true });
+      expect(world.running()).toEqual(["alone"]);
     }),
     400,
   );

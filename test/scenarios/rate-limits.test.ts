@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { SWEPT_PER_PASS } from "../../dist/actors/jobs/filters.js";
+import { SWEPT_PER_PASS } from "../../dist/actors/services/filters.js";
 import { addresses, FAILURE, INST1, simulate, TAKEOVERS } from "../support/world.js";
 import { addRule, many, removeRule, TWO_STEPS } from "./rules.js";
 

@@ -55,26 +55,18 @@ test("a job that no worker can run takes no locks, and holds up no other tag", (
   expect(world.running()).toEqual(["other"]);
 });
 
-test("backlogged and finished jobs, and free locks, are records and not live actors", () => {
-  const world = simulate({ slots: 2 });
-  const live = () => [world.supervisor.jobs.actors.size, world.supervisor.locks.actors.size];
-  world.submitAll(Array.from({ length: 500 }, (_, n) => ["job", { locks: { node: [`n${n}`] } }]));
-  expect(live()).toEqual([2, 2]);
-  while (world.running().length > 0) world.finish("job");
-  expect(live()).toEqual([0, 0]);
-});
-
-test("a job whose actor keeps throwing fails with the cause, and the others carry on", () => {
-  const inspect = ({ actorRef, event }) => {
-    if (actorRef.id === "job.1" && event?.type === "start") throw new Error("boom");
+test("an inspector sees every actor, and one that throws fails no job", () => {
+  const seen = new Set();
+  const inspect = ({ actorRef }) => {
+    seen.add(actorRef.id);
+    throw new Error("boom");
   };
   const world = simulate({ inspect });
-  world.submitAll(["doomed", "next"].map((name) => [name, { tag: "t", locks: { node: ["n"] } }]));
-  expect(world.snapshot("doomed")).toMatchObject({
-    status: "error",
-    error: { kind: "internal", message: "actor job.1 failed 4 times: boom" },
-  });
+  world.submitAll(["first", "next"].map((name) => [name, { tag: "t", locks: { node: ["n"] } }]));
+  world.finish("first");
+  expect(world.snapshot("first").status).toBe("success");
   expect(world.running()).toEqual(["next"]);
+  expect([...seen].sort()).toEqual(["job.1", "job.2", "lock.node/n", "worker.w"]);
 });
 
 test("a new supervisor keeps tags, locks and the rotation as they were", () => {

@@ -1,7 +1,7 @@
 /** Virtual time, a network that misbehaves, and processes that can be killed, frozen or cut off. */
 
-import { Addresses } from "../../dist/actors/addresses.js";
-import { Deadlines } from "../../dist/actors/deadlines.js";
+import { Addresses } from "../../dist/actors/system/addresses.js";
+import { Timers } from "../../dist/actors/system/timers.js";
 
 const EPOCH_MS = 1_700_000_000_000;
 const MAX_DELAY_MS = 1_500;
@@ -16,7 +16,7 @@ export class Universe {
   /** Probabilities for each message and storage call. */
   faults = { lose: 0, repeat: 0, delay: 0 };
   processes = [];
-  timeline = new Deadlines();
+  timeline = new Timers();
   exact = new Map();
   wildcards = new Set();
   ids = 0;

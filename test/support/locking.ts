@@ -1,6 +1,6 @@
 /** A lock table on a virtual clock, and beside it what each owner has been told that it holds. */
 
-import { Deadlines } from "../../dist/actors/deadlines.js";
+import { Timers } from "../../dist/actors/system/timers.js";
 import { claimsFor } from "../../dist/machines/locking/claims.js";
 import { Owner } from "../../dist/machines/locking/lock.js";
 import { lockSet } from "../../dist/machines/locking/lock-set.js";
@@ -9,7 +9,7 @@ import { LEVELS } from "./tiny-locks.js";
 
 export class Locking {
   now = 0;
-  timeline = new Deadlines();
+  timeline = new Timers();
   owners = new Map();
   arrivals = 0;
   /** How many waiters the table has looked at. */
@@ -18,7 +18,7 @@ export class Locking {
   table = new LockTable(
     LEVELS.length,
     { now: () => this.now, after: (ms, action) => this.after(ms, action) },
-    () => {},
+    (lock, _who, before) => before && this.table.released(lock),
   );
 
   after(ms, action) {
@@ -74,6 +74,7 @@ export class Locking {
   }
 
   release(name) {
+    this.table.withdraw(this.of(name).owner);
     this.table.keepOnly(this.of(name).owner, []);
     this.owners.delete(name);
     this.wake();
@@ -89,6 +90,7 @@ export class Locking {
   /** Whether a newcomer would get these locks at once. */
   isFree(locks) {
     const { outcome } = this.ask("newcomer", locks);
+    this.table.withdraw(this.of("newcomer").owner);
     this.table.keepOnly(this.of("newcomer").owner, []);
     this.owners.delete("newcomer");
     return outcome === "granted";

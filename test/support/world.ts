@@ -1,7 +1,7 @@
 /** The deciding supervisor alone, with one worker that the test plays, on a clock that the test moves. */
 
-import { Addresses } from "../../dist/actors/addresses.js";
 import { Supervisor } from "../../dist/actors/supervisor.js";
+import { Addresses } from "../../dist/actors/system/addresses.js";
 import { ImageReader, openImage } from "../../dist/machines/state/image.js";
 import { Records } from "../../dist/machines/state/records.js";
 
