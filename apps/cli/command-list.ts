@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { TOOLS, type ToolName } from "../cluster/tools/list.js";
+import { TOOLS, type ToolName } from "../ganeti/tools/list.js";
 
 interface CommandEntry {
   name: string;

@@ -1,8 +1,8 @@
 /** The planning tools as commander sees them: after `help`, or after a shared option. */
 
 import type { Command } from "commander";
-import type { ToolName } from "../cluster/tools/list.js";
-import { loadTool, runTool } from "../cluster/tools/run.js";
+import type { ToolName } from "../ganeti/tools/list.js";
+import { loadTool, runTool } from "../ganeti/tools/run.js";
 
 export async function toolCommand(name: ToolName): Promise<{ define(command: Command): void }> {
   const { options, help } = await loadTool(name);

@@ -8,7 +8,7 @@ import { expect, test, vi } from "vitest";
 import { reportFailure } from "../../dist/apps/cli/failure.js";
 import { fullNameOf } from "../../dist/apps/cli/interlock-command.js";
 import { lazyProgram, wholeProgram } from "../../dist/apps/cli/program.js";
-import { TOOLS } from "../../dist/apps/cluster/tools/list.js";
+import { TOOLS } from "../../dist/apps/ganeti/tools/list.js";
 import { ROOT, textOf } from "../support/manual.js";
 import { scratchFolder, untilStatus } from "../support/queue.js";
 import { openShell, openShellWithQueue, parseLines } from "./shell.js";

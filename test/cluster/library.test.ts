@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import * as planner from "../../dist/apps/cluster/index.js";
+import * as planner from "../../dist/apps/ganeti/index.js";
 import { IDLE, LOPSIDED, OVERSTATED } from "./clusters.js";
 import { allocatorMessage, instanceAsJson, variedCluster } from "./varied.mjs";
 

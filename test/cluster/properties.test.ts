@@ -1,13 +1,13 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { isPaired } from "../../dist/apps/cluster/engine/guest.js";
-import { Layout } from "../../dist/apps/cluster/engine/layout.js";
-import * as routes from "../../dist/apps/cluster/engine/routes.js";
-import { scoreOf } from "../../dist/apps/cluster/engine/score.js";
-import { Trial } from "../../dist/apps/cluster/engine/trial.js";
-import * as planner from "../../dist/apps/cluster/index.js";
-import { nodesNeededBy, usesLocalDisks } from "../../dist/apps/cluster/model/traits.js";
-import { MoveSearch, moversOf } from "../../dist/apps/cluster/planning/best-move.js";
+import { isPaired } from "../../dist/apps/ganeti/engine/guest.js";
+import { Layout } from "../../dist/apps/ganeti/engine/layout.js";
+import * as routes from "../../dist/apps/ganeti/engine/routes.js";
+import { scoreOf } from "../../dist/apps/ganeti/engine/score.js";
+import { Trial } from "../../dist/apps/ganeti/engine/trial.js";
+import * as planner from "../../dist/apps/ganeti/index.js";
+import { nodesNeededBy, usesLocalDisks } from "../../dist/apps/ganeti/model/traits.js";
+import { MoveSearch, moversOf } from "../../dist/apps/ganeti/planning/best-move.js";
 import { holds } from "../support/properties.js";
 import { dice, variedCluster } from "./varied.mjs";
 

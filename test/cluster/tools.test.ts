@@ -3,7 +3,7 @@
 import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { formatCluster, instanceOfSize, parseCluster } from "../../dist/apps/cluster/index.js";
+import { formatCluster, instanceOfSize, parseCluster } from "../../dist/apps/ganeti/index.js";
 import { openShell } from "../cli/shell.js";
 import { IDLE, LOPSIDED, STUCK } from "./clusters.js";
 import { allocatorMessage, instanceAsJson, variedCluster } from "./varied.mjs";

@@ -1,6 +1,6 @@
 /** Small seeded clusters that use every feature of the model, in the text format and as JSON. */
 
-import { instanceOfSize, withInstance } from "../../dist/apps/cluster/index.js";
+import { instanceOfSize, withInstance } from "../../dist/apps/ganeti/index.js";
 
 export function dice(seed) {
   let state = Math.imul(seed + 1, 0x9e3779b1);

@@ -1,11 +1,11 @@
 import { writeFile } from "node:fs/promises";
 import type { Command } from "commander";
-import { jobsOfMoves } from "../../cluster/maintenance/jobs.js";
-import { groupNamed, instanceNamed, membersOf, namesOf } from "../../cluster/maintenance/parts.js";
-import type { Cluster } from "../../cluster/model/cluster.js";
-import { type BalancePlan, balance } from "../../cluster/planner.js";
-import type { BalanceOptions } from "../../cluster/planning/balance.js";
-import { balanceReport } from "../../cluster/report/report.js";
+import { jobsOfMoves } from "../../ganeti/maintenance/jobs.js";
+import { groupNamed, instanceNamed, membersOf, namesOf } from "../../ganeti/maintenance/parts.js";
+import type { Cluster } from "../../ganeti/model/cluster.js";
+import { type BalancePlan, balance } from "../../ganeti/planner.js";
+import type { BalanceOptions } from "../../ganeti/planning/balance.js";
+import { balanceReport } from "../../ganeti/report/report.js";
 import { badInput } from "../failure.js";
 import { commaList, wholeNumber } from "../input/values.js";
 import { counted } from "../output/wording.js";

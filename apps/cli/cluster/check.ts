@@ -1,8 +1,8 @@
 import type { Command } from "commander";
-import { jobsOfMoves } from "../../cluster/maintenance/jobs.js";
-import { splitInstancesOf } from "../../cluster/maintenance/parts.js";
-import type { Cluster } from "../../cluster/model/cluster.js";
-import { evacuate, health } from "../../cluster/planner.js";
+import { jobsOfMoves } from "../../ganeti/maintenance/jobs.js";
+import { splitInstancesOf } from "../../ganeti/maintenance/parts.js";
+import type { Cluster } from "../../ganeti/model/cluster.js";
+import { evacuate, health } from "../../ganeti/planner.js";
 import { EXIT_FAILED } from "../failure.js";
 import { note } from "../output/terminal.js";
 import { balanceEach, inhabitedGroups, proposalOf } from "./balance.js";

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { type Driver, loadDriver, rehearsal } from "../../cluster/maintenance/driver.js";
+import { type Driver, loadDriver, rehearsal } from "../../ganeti/maintenance/driver.js";
 import { wholeNumber } from "../input/values.js";
 import { DEFAULT_SLOTS } from "../shared-options.js";
 import { explainingErrors } from "./session.js";

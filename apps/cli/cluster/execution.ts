@@ -1,8 +1,8 @@
 /** Running a plan's jobs from the command line. */
 
 import { type Client, hasEnded, JOB_STATUSES, type Job } from "../../../runtime/index.js";
-import { DEFINITIONS } from "../../cluster/maintenance/catalog.js";
-import { clusterOperations, type Driver } from "../../cluster/maintenance/index.js";
+import { DEFINITIONS } from "../../ganeti/maintenance/catalog.js";
+import { clusterOperations, type Driver } from "../../ganeti/maintenance/index.js";
 import { Batch } from "../batch.js";
 import { badInput, CommandFailure, codeOf } from "../failure.js";
 import { note } from "../output/terminal.js";

@@ -1,10 +1,10 @@
 /** The commands that are one opcode each. What they show is planned again once the locks are held. */
 
 import { type Command, Option } from "commander";
-import { EVACUATION_MODES } from "../../cluster/formats/allocator.js";
-import { planOpcode } from "../../cluster/maintenance/catalog.js";
-import { jobOf } from "../../cluster/maintenance/jobs.js";
-import type { Opcode } from "../../cluster/planning/moves.js";
+import { EVACUATION_MODES } from "../../ganeti/formats/allocator.js";
+import { planOpcode } from "../../ganeti/maintenance/catalog.js";
+import { jobOf } from "../../ganeti/maintenance/jobs.js";
+import type { Opcode } from "../../ganeti/planning/moves.js";
 import { commaList } from "../input/values.js";
 import { counted } from "../output/wording.js";
 import { addExecutionOptions, propose } from "./proposal.js";

@@ -2,11 +2,11 @@
 
 import type { Command } from "commander";
 import type { Job, JobOptions } from "../../../runtime/index.js";
-import { readCluster, requireCluster } from "../../cluster/maintenance/state.js";
-import type { Cluster, Placement } from "../../cluster/model/cluster.js";
-import { shortenerFor } from "../../cluster/model/names.js";
-import { nodesOf } from "../../cluster/model/traits.js";
-import type { Move } from "../../cluster/planning/moves.js";
+import { readCluster, requireCluster } from "../../ganeti/maintenance/state.js";
+import type { Cluster, Placement } from "../../ganeti/model/cluster.js";
+import { shortenerFor } from "../../ganeti/model/names.js";
+import { nodesOf } from "../../ganeti/model/traits.js";
+import type { Move } from "../../ganeti/planning/moves.js";
 import { priority } from "../input/values.js";
 import { columns, formatTable } from "../output/table.js";
 import { note, print, printJson, printPainted } from "../output/terminal.js";

@@ -9,7 +9,7 @@ import {
   type SocketServer,
   type WorkOptions,
 } from "../../../runtime/index.js";
-import { CLUSTER_LEVELS, clusterOperations, serveLuxi } from "../../cluster/maintenance/index.js";
+import { CLUSTER_LEVELS, clusterOperations, serveLuxi } from "../../ganeti/maintenance/index.js";
 import { addServeOptions, type ServeOptions, serve } from "../commands/serve.js";
 import { runWorker } from "../commands/worker.js";
 import { badInput } from "../failure.js";

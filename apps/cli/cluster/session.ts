@@ -3,9 +3,9 @@
 import { existsSync } from "node:fs";
 import type { Command } from "commander";
 import { type Client, DEFAULT_DATA_DIR, PrerequisiteError, start } from "../../../runtime/index.js";
-import { causeIn } from "../../cluster/maintenance/refusal.js";
-import { CLUSTER_LEVELS, LEVEL_NAMES, notImported } from "../../cluster/maintenance/state.js";
-import { ClusterError } from "../../cluster/model/cluster.js";
+import { causeIn } from "../../ganeti/maintenance/refusal.js";
+import { CLUSTER_LEVELS, LEVEL_NAMES, notImported } from "../../ganeti/maintenance/state.js";
+import { ClusterError } from "../../ganeti/model/cluster.js";
 import { connectOptions, reach } from "../connection.js";
 import { badInput, CommandFailure } from "../failure.js";
 import { type SharedOptions, sharedOptions } from "../shared-options.js";

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
-import { formatCluster } from "../../cluster/formats/text-writer.js";
-import { importCluster, requireCluster } from "../../cluster/maintenance/state.js";
-import { loadCluster } from "../../cluster/sources.js";
+import { formatCluster } from "../../ganeti/formats/text-writer.js";
+import { importCluster, requireCluster } from "../../ganeti/maintenance/state.js";
+import { loadCluster } from "../../ganeti/sources.js";
 import { defineBalance } from "../cluster/balance.js";
 import { defineCheck } from "../cluster/check.js";
 import {

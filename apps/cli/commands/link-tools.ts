@@ -2,7 +2,7 @@ import { chmod, lstat, mkdir, realpath, stat, symlink } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Argument, type Command } from "commander";
-import { TOOLS } from "../../cluster/tools/list.js";
+import { TOOLS } from "../../ganeti/tools/list.js";
 import { badInput } from "../failure.js";
 import { printResult } from "../output/terminal.js";
 import { sharedOptions } from "../shared-options.js";

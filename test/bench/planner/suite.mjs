@@ -5,7 +5,7 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { instanceOfSize } from "../../../dist/apps/cluster/index.js";
+import { instanceOfSize } from "../../../dist/apps/ganeti/index.js";
 import { allocatorMessage, instanceAsJson } from "../../cluster/varied.mjs";
 import { median, printTable, rounded, spread } from "../figures.mjs";
 

@@ -3,7 +3,7 @@ import { connectSocket } from "interlock-runtime";
 import { formatCluster, score } from "interlock-runtime/cluster";
 import { importCluster, serveLuxi } from "interlock-runtime/maintenance";
 import { expect, test } from "vitest";
-import { readOverLuxi } from "../../../dist/apps/cluster/luxi/reader.js";
+import { readOverLuxi } from "../../../dist/apps/ganeti/luxi/reader.js";
 import { COMMAND, launch } from "../../support/processes.js";
 import { closedAfterTest, scratchFolder } from "../../support/queue.js";
 import { heldDriver, openScene, SMALL } from "./scene.js";

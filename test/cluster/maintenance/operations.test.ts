@@ -1,7 +1,7 @@
 import { withInstance, withoutInstance } from "interlock-runtime/cluster";
 import { importCluster } from "interlock-runtime/maintenance";
 import { expect, test } from "vitest";
-import { planOpcode } from "../../../dist/apps/cluster/maintenance/catalog.js";
+import { planOpcode } from "../../../dist/apps/ganeti/maintenance/catalog.js";
 import { untilStatus } from "../../support/queue.js";
 import { crowdedCluster, expectSound, heldDriver, openScene, SMALL, short } from "./scene.js";
 

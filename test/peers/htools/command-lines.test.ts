@@ -7,8 +7,8 @@ import {
   parseCluster,
   withInstance,
   withOffline,
-} from "../../../dist/apps/cluster/index.js";
-import { TOOLS } from "../../../dist/apps/cluster/tools/list.js";
+} from "../../../dist/apps/ganeti/index.js";
+import { TOOLS } from "../../../dist/apps/ganeti/tools/list.js";
 import { LOPSIDED } from "../../cluster/clusters.js";
 import {
   allocatorMessage,

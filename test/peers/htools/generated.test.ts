@@ -3,7 +3,7 @@
 import { execFileSync } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { describe, test } from "vitest";
-import { formatCluster, instanceOfSize } from "../../../dist/apps/cluster/index.js";
+import { formatCluster, instanceOfSize } from "../../../dist/apps/ganeti/index.js";
 import { allocatorMessage, dice, instanceAsJson, variedCluster } from "../../cluster/varied.mjs";
 import { ALL_NODE_FIELDS, agree } from "./beside.js";
 
