@@ -12,7 +12,16 @@ const shared = {
 };
 
 /** The folders where a server's version can matter. `INTERLOCK_NATS_SERVER=… npm test` runs all on one. */
-const SERVER_BOUND = ["access", "end-to-end", "faults", "limits", "server", "storage"];
+const SERVER_BOUND = [
+  "runtime/backup",
+  "runtime/nats",
+  "runtime/server",
+  "runtime/storage",
+  "runtime/supervisor",
+  "system/end-to-end",
+  "system/faults",
+  "system/limits",
+];
 
 export default defineConfig({
   test: {

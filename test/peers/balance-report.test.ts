@@ -9,7 +9,7 @@ import {
   withInstance,
 } from "interlock-runtime/cluster";
 import { expect, test } from "vitest";
-import { openShell } from "../cli/shell.js";
+import { openShell } from "../apps/cli/shell.js";
 import { expectText, expectTexts, openPage } from "../support/browser.js";
 
 const MARKUP = "<img src=x onerror=alert(1)>";

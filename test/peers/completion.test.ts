@@ -1,7 +1,7 @@
 /** Real shells on a terminal, in which Tab is pressed. */
 
 import { expect, test } from "vitest";
-import { openShell } from "../cli/shell.js";
+import { openShell } from "../apps/cli/shell.js";
 import { launchBinary } from "../support/processes.js";
 
 const SHELLS = {

@@ -2,9 +2,9 @@ import { connect } from "nats";
 import { expect, test } from "vitest";
 import { openStorage } from "../../dist/runtime/nats/jetstream.js";
 import { until } from "../chaos/child.mjs";
-import { setScene } from "../faults/scene.js";
 import { STREAMS } from "../support/bare.js";
 import { closedAfterTest } from "../support/queue.js";
+import { setScene } from "../system/faults/scene.js";
 
 test("what a follower without a leader says of the journal's end is not believed", async () => {
   const { servers } = await setScene("cluster");

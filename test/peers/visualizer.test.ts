@@ -1,8 +1,8 @@
 import { connect, defineOperation, sleep } from "interlock-runtime";
 import { expect, test } from "vitest";
+import { visualize } from "../apps/visualizer/served.js";
 import { expectText, expectTexts, openPage } from "../support/browser.js";
 import { closedAfterTest, gated, startNats, startQueue, untilStatus } from "../support/queue.js";
-import { visualize } from "../visualizer/served.js";
 
 const A = { resource: ["a"] };
 

@@ -6,7 +6,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { instanceOfSize } from "../../../dist/apps/ganeti/index.js";
-import { allocatorMessage, instanceAsJson } from "../../cluster/varied.mjs";
+import { allocatorMessage, instanceAsJson } from "../../apps/ganeti/varied.mjs";
 import { median, printTable, rounded, spread } from "../figures.mjs";
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));

@@ -1,6 +1,6 @@
 import { loadDriver, readCluster } from "interlock-runtime/maintenance";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { example, expectSound, openScene, SMALL } from "../../cluster/maintenance/scene.js";
+import { example, expectSound, openScene, SMALL } from "../../apps/ganeti/maintenance/scene.js";
 import { untilStatus } from "../../support/queue.js";
 import { openSite } from "./site.js";
 

@@ -1,7 +1,7 @@
 import { balance, nodesOf } from "interlock-runtime/cluster";
 import { jobOf, jobsOfMoves, readCluster } from "interlock-runtime/maintenance";
 import { expect, test } from "vitest";
-import { crowdedCluster, expectSound } from "../../cluster/maintenance/scene.js";
+import { crowdedCluster, expectSound } from "../../apps/ganeti/maintenance/scene.js";
 import { openSite } from "./site.js";
 
 test("Debian's hbal -L -X reaches the score that it predicts, and ours sends the same opcodes", async () => {

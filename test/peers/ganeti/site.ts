@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { connect } from "interlock-runtime";
 import { formatCluster } from "interlock-runtime/cluster";
 import { expect } from "vitest";
-import { openShell } from "../../cli/shell.js";
+import { openShell } from "../../apps/cli/shell.js";
 import { closedAfterTest } from "../../support/queue.js";
 
 /** `.ci/run` unpacks the package ganeti-3.0, and names this folder of it. */

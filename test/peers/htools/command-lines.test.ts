@@ -9,13 +9,13 @@ import {
   withOffline,
 } from "../../../dist/apps/ganeti/index.js";
 import { TOOLS } from "../../../dist/apps/ganeti/tools/list.js";
-import { LOPSIDED } from "../../cluster/clusters.js";
+import { LOPSIDED } from "../../apps/ganeti/clusters.js";
 import {
   allocatorMessage,
   instanceAsJson,
   policyAsJson,
   variedCluster,
-} from "../../cluster/varied.mjs";
+} from "../../apps/ganeti/varied.mjs";
 import { ALL_NODE_FIELDS, agree, oursAsCommand } from "./beside.js";
 
 const cluster = variedCluster(3, { groups: 1, nodes: 4, perNode: 2 });

@@ -4,7 +4,12 @@ import { execFileSync } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { describe, test } from "vitest";
 import { formatCluster, instanceOfSize } from "../../../dist/apps/ganeti/index.js";
-import { allocatorMessage, dice, instanceAsJson, variedCluster } from "../../cluster/varied.mjs";
+import {
+  allocatorMessage,
+  dice,
+  instanceAsJson,
+  variedCluster,
+} from "../../apps/ganeti/varied.mjs";
 import { ALL_NODE_FIELDS, agree } from "./beside.js";
 
 /** `HTOOLS_SEEDS=100-300` is a longer sweep. */
