@@ -1,6 +1,7 @@
 import type { Change, InterlockEvent } from "../machines/state/events.js";
 import type { JobRecord } from "../machines/state/job-record.js";
-import type { Records, Settings } from "../machines/state/records.js";
+import type { Records } from "../machines/state/records.js";
+import type { Settings } from "../machines/state/settings.js";
 import type { Incoming } from "./api/methods.js";
 import { Polls } from "./api/polls.js";
 import { type Lookup, Router, type Usage } from "./api/router.js";

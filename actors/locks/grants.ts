@@ -10,8 +10,8 @@ import {
 } from "../../machines/locking/lock-set.js";
 import { checkHeld, type LockSelection, narrowed } from "../../machines/locking/narrowing.js";
 import type { HeldLocks } from "../../machines/schemas/answers.js";
+import type { Grant } from "../../machines/state/holder-record.js";
 import { locksOfStep, runsAlone } from "../../machines/state/job-record.js";
-import type { Grant } from "../../machines/state/records.js";
 import type { Parts } from "../parts.js";
 import type { Holder } from "./holder.js";
 

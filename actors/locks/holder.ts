@@ -2,7 +2,7 @@ import { Owner } from "../../machines/locking/lock.js";
 import type { Reply } from "../../machines/schemas/answers.js";
 import type { Locks } from "../../machines/schemas/locks.js";
 import type { RequestOf } from "../../machines/schemas/requests.js";
-import type { HolderRecord } from "../../machines/state/records.js";
+import type { HolderRecord } from "../../machines/state/holder-record.js";
 import type { Deadline } from "../deadlines.js";
 import { type Ticket, turnOf } from "../jobs/ticket.js";
 import type { Who } from "./locks.js";

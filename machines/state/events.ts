@@ -6,8 +6,9 @@ import type { JobSpec } from "../schemas/job.js";
 import type { Schedule } from "../schemas/schedule.js";
 import type { LockValue } from "../schemas/values.js";
 import type { WorkerOffer } from "../schemas/worker.js";
+import type { HolderRecord } from "./holder-record.js";
 import type { Declared, Failure, Progress } from "./job-record.js";
-import type { HolderRecord, Settings } from "./records.js";
+import type { Settings } from "./settings.js";
 
 /** The version of all that is stored: events, checkpoints and the archive. */
 export const FORMAT = 2;

@@ -1,7 +1,8 @@
 import type { FilterRule } from "../schemas/filter.js";
 import type { Schedule } from "../schemas/schedule.js";
 import { keyOf, type LockValue } from "../schemas/values.js";
-import { type HolderRecord, Records, type Start, type WorkerRecord } from "./records.js";
+import type { HolderRecord } from "./holder-record.js";
+import { Records, type Start, type WorkerRecord } from "./records.js";
 import { revive, type StoredJob, shorten } from "./short-jobs.js";
 
 /** One line of a checkpoint. */

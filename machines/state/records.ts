@@ -2,51 +2,21 @@ import type { JobStatus } from "../charts/job.js";
 import type { WorkerState } from "../charts/worker.js";
 import { assert } from "../errors.js";
 import type { FilterRule } from "../schemas/filter.js";
-import type { Locks } from "../schemas/locks.js";
 import type { Schedule } from "../schemas/schedule.js";
 import { keyOf, type LockValue } from "../schemas/values.js";
-import type { ProcessIdentity, WorkerOffer } from "../schemas/worker.js";
+import type { WorkerOffer } from "../schemas/worker.js";
 import { type InterlockEvent, isJobEvent, type JobEvent } from "./events.js";
+import type { HolderRecord } from "./holder-record.js";
 import { IdTable } from "./id-table.js";
 import { changeJob } from "./job-changes.js";
 import { type JobRecord, newJobRecord, type WorkerIdentity } from "./job-record.js";
-
-export interface Settings {
-  /** In lock order. */
-  levels: string[];
-  /** The levels whose locks must be added before use. */
-  registered: string[];
-  maxRunning: number | null;
-  drained: boolean;
-  /** The longest lease that a worker or holder may be counting on. */
-  leaseMs: number;
-}
+import type { Settings } from "./settings.js";
 
 export interface WorkerRecord {
   identity: WorkerIdentity;
   offer: WorkerOffer;
   state: WorkerState;
   joinedAt: number;
-}
-
-/** The locks that one request got. They go together when its scope ends. */
-export interface Grant {
-  id: string;
-  locks: Locks;
-  /** It has the global lock too. */
-  exclusive?: true;
-  at: number;
-  /** Its fencing token. */
-  token: number;
-}
-
-/** Someone who took locks at run time: a `withLocks` caller, or a step. */
-export interface HolderRecord {
-  id: string;
-  grants: Grant[];
-  /** For a holder without a job: the client whose heartbeats keep it alive. */
-  session?: { id: string; process: ProcessIdentity };
-  label?: string;
 }
 
 /** An attempt that a THROTTLE rule has counted. */

@@ -4,7 +4,7 @@ import type { Inspector } from "../../actors/troupe.js";
 import { DEFAULT_MAX_BACKLOG } from "../../machines/limits.js";
 import { type Level, levelName, levelsSchema } from "../../machines/schemas/locks.js";
 import { wholeNumber } from "../../machines/schemas/validate.js";
-import type { Settings } from "../../machines/state/records.js";
+import type { Settings } from "../../machines/state/settings.js";
 import type { Retention } from "../storage/retention.js";
 
 export interface SupervisorSettings {
