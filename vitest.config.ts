@@ -9,6 +9,7 @@ const shared = {
   // The built package is loaded as users load it, and not transformed again for each file.
   server: { deps: { external: [/\/dist\//] } },
   expect: { poll: { timeout: PATIENCE_MS / 2, interval: 20 } },
+  setupFiles: process.env.NODE_V8_COVERAGE ? ["test/support/coverage.ts"] : [],
 };
 
 /** The folders where a server's version can matter. `INTERLOCK_NATS_SERVER=… npm test` runs all on one. */

@@ -2,7 +2,9 @@ import { expect, test } from "vitest";
 import { launch } from "../support/processes.js";
 
 async function simulate(...args) {
-  const run = launch(new URL("simulate.mjs", import.meta.url), args);
+  // Sabotage shifts the code, so its counts would be credited to the wrong lines.
+  const env = args.includes("--without") ? { ...process.env, NODE_V8_COVERAGE: "" } : process.env;
+  const run = launch(new URL("simulate.mjs", import.meta.url), args, { env });
   return { status: await run.ended, output: run.stdout + run.stderr };
 }
 
