@@ -9,10 +9,20 @@ const shared = {
   // The built package is loaded as users load it, and not transformed again for each file.
   server: { deps: { external: [/\/dist\//] } },
   expect: { poll: { timeout: PATIENCE_MS / 2, interval: 20 } },
+  setupFiles: process.env.NODE_V8_COVERAGE ? ["test/support/coverage.ts"] : [],
 };
 
 /** The folders where a server's version can matter. `INTERLOCK_NATS_SERVER=… npm test` runs all on one. */
-const SERVER_BOUND = ["access", "end-to-end", "faults", "limits", "server", "storage"];
+const SERVER_BOUND = [
+  "runtime/backup",
+  "runtime/nats",
+  "runtime/server",
+  "runtime/storage",
+  "runtime/supervisor",
+  "system/end-to-end",
+  "system/faults",
+  "system/limits",
+];
 
 export default defineConfig({
   test: {

@@ -11,9 +11,10 @@ import type { Reply } from "../../machines/schemas/answers.js";
 import type { Locks } from "../../machines/schemas/locks.js";
 import type { RequestOf } from "../../machines/schemas/requests.js";
 import type { Interruption } from "../../machines/state/events.js";
+import type { Grant, HolderRecord } from "../../machines/state/holder-record.js";
 import { IdTable } from "../../machines/state/id-table.js";
 import type { Declared, Failure, JobRecord } from "../../machines/state/job-record.js";
-import type { Grant, HolderRecord, WorkerRecord } from "../../machines/state/records.js";
+import type { WorkerRecord } from "../../machines/state/records.js";
 import type { State } from "../system/behaviour.js";
 import type { Timer } from "../system/timers.js";
 

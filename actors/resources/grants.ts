@@ -11,8 +11,8 @@ import {
 import { checkHeld, type LockSelection, narrowed } from "../../machines/locking/narrowing.js";
 import type { Granted, HeldLocks, Reply } from "../../machines/schemas/answers.js";
 import type { Locks as WantedLocks } from "../../machines/schemas/locks.js";
+import type { Grant } from "../../machines/state/holder-record.js";
 import { locksOfStep, runsAlone } from "../../machines/state/job-record.js";
-import type { Grant } from "../../machines/state/records.js";
 import type { System } from "../system/system.js";
 import type { Holder } from "./actors.js";
 import type { Locks } from "./locks.js";

@@ -2,7 +2,7 @@ import { InterlockError } from "../../machines/errors.js";
 import type { HeldLocks, Reply } from "../../machines/schemas/answers.js";
 import type { RequestOf } from "../../machines/schemas/requests.js";
 import type { Renewal } from "../../machines/schemas/worker.js";
-import type { HolderRecord } from "../../machines/state/records.js";
+import type { HolderRecord } from "../../machines/state/holder-record.js";
 import type { HolderBehaviour } from "../lifecycles/holder.js";
 import { type Ask, Holder } from "../resources/actors.js";
 import type { Asks } from "../resources/asks.js";
