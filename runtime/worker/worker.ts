@@ -26,7 +26,8 @@ import { activeTracing } from "../tracing.js";
 import { Attempt, type Workplace } from "./attempt.js";
 import { hasPostHooks } from "./hooks.js";
 import { Outbox } from "./outbox.js";
-import { type PhaseOptions, PhaseRunner } from "./phases.js";
+import { PhaseRunner, phaseBehaviour } from "./phase-runner.js";
+import type { PhaseOptions } from "./phases.js";
 
 export interface WorkOptions {
   /** How many steps run at once; default 10. */
@@ -75,6 +76,7 @@ export class Worker {
   readonly #lease: Lease<WorkerRenewal>;
   readonly #workplace: { -readonly [Key in keyof Workplace]: Workplace[Key] };
   readonly #phaseOptions: PhaseOptions;
+  readonly #phases = phaseBehaviour();
   readonly #running = new IdTable<Attempt>();
   /** Attempts that were begun, until the supervisor is known to have closed them. None begins twice. */
   readonly #begun = new Set<number>();
@@ -258,7 +260,7 @@ export class Worker {
       });
       return;
     }
-    const runner = new PhaseRunner(definition, attempt, this.#phaseOptions);
+    const runner = new PhaseRunner(this.#phases.initial, definition, attempt, this.#phaseOptions);
     const perform = (): Promise<Report> => currentScope.run(attempt, () => runner.perform());
     const { namespace } = this.#requester.environment.addresses;
     const performing = activeTracing()?.attempt(namespace, assignment, perform) ?? perform();

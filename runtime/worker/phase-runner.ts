@@ -1,0 +1,130 @@
+/** Runs the attempt's chart: gives its actions and guards their meaning, and does each phase's work. */
+
+import { Behaviour, type Implementation, type State } from "../../actors/system/behaviour.js";
+import { type AttemptVocabulary, attemptChart } from "../../machines/charts/attempt.js";
+import { assert, messageOf } from "../../machines/errors.js";
+import type { Report } from "../../machines/schemas/worker.js";
+import { isDeferral, type StepFailureKind } from "../operations/errors.js";
+import type { Definition, Tasklet } from "../operations/operation.js";
+import type { Attempt } from "./attempt.js";
+import type { StepHooks } from "./hooks.js";
+import { type Phase, type PhaseOptions, phases, type Workpiece } from "./phases.js";
+import { reportOfError } from "./reports.js";
+
+/**
+ * One attempt's way through the chart.
+ *
+ * A handler may block, or start and abort other attempts, so none is called from within a transition.
+ * An entry action only names the phase, and `perform` does it afterwards, in the attempt's own async
+ * context. Nothing else sends to this actor, and so it needs no mailbox.
+ */
+export class PhaseRunner implements Workpiece {
+  phase: Phase | undefined;
+  errorKind: StepFailureKind = "arguments";
+  args: unknown;
+  result: unknown;
+  tasklets: Tasklet[] | undefined;
+  hooks: StepHooks | undefined;
+  report: Report | undefined;
+
+  constructor(
+    public state: State<AttemptVocabulary>,
+    readonly definition: Definition,
+    readonly attempt: Attempt,
+    readonly options: PhaseOptions,
+  ) {}
+
+  /** Never rejects. */
+  async perform(): Promise<Report> {
+    this.state.receive(this, "begin", undefined);
+    while (this.phase) {
+      this.errorKind = this.state.meta.errorKind ?? this.errorKind;
+      let message: AttemptVocabulary["message"] = "done";
+      let outcome: unknown;
+      try {
+        outcome = this.phase(this);
+        // Each needless `await` would cost a simple job a few percent.
+        if (outcome instanceof Promise) outcome = await outcome;
+      } catch (error) {
+        message = "failed";
+        outcome = error;
+      }
+      this.state.receive(this, message, outcome);
+    }
+    assert(this.report, "an attempt ends with a report");
+    return this.report;
+  }
+}
+
+const start =
+  (phase: Phase) =>
+  (runner: PhaseRunner): void => {
+    runner.phase = phase;
+  };
+
+const implementation: Implementation<PhaseRunner, AttemptVocabulary> = {
+  actions: {
+    checkArguments: start(phases.checkArguments),
+    askShouldKeep: start(phases.askShouldKeep),
+    expand: start(phases.expand),
+    findLackingLocks: start(phases.findLackingLocks),
+    lockByLevel: start(phases.lockByLevel),
+    runHooksAfterLoss: start(phases.runHooksAfterLoss),
+    check: start(phases.check),
+    dryRun: start(phases.dryRun),
+    runPreHooks: start(phases.runPreHooks),
+    run: start(phases.run),
+    runPostHooks: start(phases.runPostHooks),
+    runHooksAfterError: start(phases.runHooksAfterError),
+    checkResult: start(phases.checkResult),
+    runFinally: start(phases.runFinally),
+    keepArguments(runner, args) {
+      runner.args = args;
+    },
+    keepResult(runner, result) {
+      runner.result = result;
+    },
+    keepReport(runner, report) {
+      runner.report = report as Report;
+    },
+    keepError(runner, thrown) {
+      const { attempt, errorKind } = runner;
+      // The job goes on with the loss as its error, so this one would be seen nowhere else.
+      if (attempt.assignment.afterLoss && !isDeferral(thrown))
+        attempt.log(`after the loss of a worker: ${messageOf(thrown)}`);
+      runner.report = reportOfError(attempt.assignment, thrown, errorKind);
+    },
+    drop(runner) {
+      const { job, token } = runner.attempt.assignment;
+      runner.report = { type: "dropped", job, token };
+    },
+    logHooksError: ({ attempt }, thrown) => attempt.log(`post hooks: ${messageOf(thrown)}`),
+    logFinallyError: ({ attempt }, thrown) => attempt.log(`finally: ${messageOf(thrown)}`),
+  },
+  guards: {
+    hasNoLaterJobs: ({ attempt }) => !attempt.assignment.later?.length,
+    hasNoExpand: ({ definition }) => !definition.expand,
+    declaresNoLocks: ({ definition }) => !definition.locks && !definition.exclusive,
+    hasNoLockLevels: ({ definition }) => !definition.lockLevels,
+    followsNoLoss: ({ attempt }) => !attempt.assignment.afterLoss,
+    hasNoCheck: ({ definition }) => !definition.check && !definition.tasklets,
+    isNoDryRun: ({ attempt }) => !attempt.step.dryRun,
+    hasNoHooks: ({ definition, options }) => !definition.hooks && !options.hooksDir,
+    hasNoFinally: ({ definition }) => !definition.finally,
+    isAborted: ({ attempt }) => attempt.abortCause !== undefined,
+    isPointless: (_, isKept) => isKept === false,
+    lacksLocks: (_, report) => report !== undefined,
+    hasSucceeded: ({ report }) => report?.type === "success",
+    isDeferred: ({ report }) => report?.type === "deferred",
+  },
+  // The phase that it leaves is either done or skipped.
+  onEntering(runner) {
+    runner.phase = undefined;
+  },
+  addressOf: ({ attempt }) => `attempt.${attempt.assignment.token}`,
+};
+
+/** Each worker has its own, which counts that worker's attempts. */
+export function phaseBehaviour(): Behaviour<PhaseRunner, AttemptVocabulary> {
+  return new Behaviour(attemptChart, implementation);
+}

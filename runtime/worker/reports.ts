@@ -1,0 +1,78 @@
+/** Turns what a handler returned or threw into the report that ends its attempt. */
+
+import { messageOf, type Problem } from "../../machines/errors.js";
+import { findOversize, findUnfit } from "../../machines/json.js";
+import {
+  MAX_DETAILS_BYTES,
+  MAX_DURATION_MS,
+  MAX_FOLLOW_UPS,
+  MAX_RESULT_BYTES,
+  MAX_SUBMISSION_BYTES,
+} from "../../machines/limits.js";
+import { formatProblem, under } from "../../machines/problems.js";
+import { findLostInJobs } from "../../machines/schemas/job.js";
+import type { Assignment, Report } from "../../machines/schemas/worker.js";
+import { clip } from "../../machines/wording.js";
+import {
+  isDeferral,
+  isStepError,
+  StepError,
+  type StepFailureKind,
+  stackOf,
+} from "../operations/errors.js";
+import { hasFollowUps, type Job } from "../operations/operation.js";
+
+/** Throws if the result or the follow-up jobs cannot be sent. */
+export function reportOfResult({ job, token }: Assignment, returned: unknown): Report {
+  const result = (hasFollowUps(returned) ? returned.result : returned) ?? null;
+  const followUps = hasFollowUps(returned) && returned.jobs.length > 0 ? returned.jobs : undefined;
+  if (result !== null) checkFit(["result"], findUnfit(result, MAX_RESULT_BYTES));
+  if (followUps) checkFollowUps(followUps);
+  return { type: "success", job, token, result, followUps };
+}
+
+/** A failure or a deferral. An error has the kind of its phase, unless it names its own. */
+export function reportOfError(
+  { job, token }: Assignment,
+  thrown: unknown,
+  kindOfPhase: StepFailureKind,
+): Report {
+  if (isDeferral(thrown))
+    return {
+      type: "deferred",
+      job,
+      token,
+      delayMs: Math.min(Math.ceil(thrown.delayMs), MAX_DURATION_MS),
+    };
+  const { kind, retry, details } = isStepError(thrown)
+    ? thrown
+    : { kind: kindOfPhase, retry: kindOfPhase !== "arguments", details: undefined };
+  const stack = isStepError(thrown) && !thrown.cause ? undefined : stackOf(thrown);
+  const fits = details !== undefined && !findUnfit(details, MAX_DETAILS_BYTES);
+  return {
+    type: "failure",
+    job,
+    token,
+    error: {
+      kind,
+      message: clip(messageOf(thrown)),
+      details: fits ? details : undefined,
+      stack: stack && clip(stack),
+    },
+    retry: Boolean(retry),
+  };
+}
+
+function checkFollowUps(jobs: Job[]): void {
+  if (!Array.isArray(jobs) || jobs.length > MAX_FOLLOW_UPS) {
+    const message = `expected a list of at most ${MAX_FOLLOW_UPS} jobs, got ${jobs.length}`;
+    checkFit(["followUps"], { path: [], message });
+  }
+  checkFit([], findLostInJobs(jobs, "followUps")[0]);
+  checkFit(["followUps"], findOversize(jobs, MAX_SUBMISSION_BYTES / 2));
+}
+
+/** The handler has done its work, so a value that cannot be sent fails the step for good. */
+function checkFit(path: Problem["path"], problem: Problem | undefined): void {
+  if (problem) throw new StepError("result", formatProblem(under(path, problem)), { retry: false });
+}
