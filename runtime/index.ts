@@ -1,7 +1,7 @@
 /** The public API of `interlock-runtime`. */
 
 export type { ArchivePolicy } from "../actors/jobs/archiving.js";
-export type { Inspector } from "../actors/troupe.js";
+export type { Inspector } from "../actors/system/mirror.js";
 export { type EndStatus, hasEnded, JOB_STATUSES, type JobStatus } from "../machines/charts/job.js";
 export type { LockState } from "../machines/charts/lock.js";
 export type { SupervisorState } from "../machines/charts/supervisor.js";

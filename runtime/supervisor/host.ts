@@ -1,22 +1,23 @@
-import { parseBody } from "../../actors/api/router.js";
-import { type Role, Troupe } from "../../actors/troupe.js";
+import { type Actor, Behaviour, type Implementation } from "../../actors/system/behaviour.js";
+import { Mailbox } from "../../actors/system/mailbox.js";
 import {
-  type SupervisorSignal,
   type SupervisorState,
+  type SupervisorVocabulary,
   supervisorChart,
 } from "../../machines/charts/supervisor.js";
 import { InterlockError, messageOf } from "../../machines/errors.js";
 import { checkLevelChange } from "../../machines/locking/level-change.js";
 import type { SupervisorSnapshot } from "../../machines/schemas/answers.js";
-import { type Change, FORMAT } from "../../machines/state/events.js";
 import { pause, waitAtMost } from "../clock.js";
 import { Deferred, ignore } from "../deferred.js";
 import type { Cancel, Environment, Message } from "../environment.js";
-import { Journal } from "../storage/journal.js";
 import { Replica } from "../storage/replica.js";
 import type { Storage } from "../storage/stream.js";
 import { Election } from "./election.js";
+import { writeEpoch } from "./epoch.js";
+import { Refusal } from "./refusal.js";
 import { answer } from "./replies.js";
+import { Restarts } from "./restarts.js";
 import type { ResolvedSettings } from "./settings.js";
 import { Term } from "./term.js";
 
@@ -26,30 +27,35 @@ const STANDBY_POLL_MS = 250;
 /** A stop does not wait longer than this for storage that does not answer. */
 const STOP_PATIENCE_MS = 2_000;
 
-/** A supervisor that fails this often within the window stops, and leaves the queue to a standby. */
-const RESTART_BUDGET = { failures: 5, withinMs: 60_000 };
+type Words = SupervisorVocabulary;
 
-/** A supervisor's life, by its chart: stand by, take over, serve, and stand by again. */
+/**
+ * Runs a supervisor's chart, and holds what its actions take and give back. An action only sets work
+ * going, which reports by message. Work is waited for before the next begins, so no report comes late.
+ */
 export class SupervisorHost {
   readonly id: string;
-  state: SupervisorState = "standby";
   /** Resolves once it is active, or stands by for another. */
   readonly started: Promise<void>;
   /** Resolves after `stop`. Rejects if it cannot go on. */
   readonly stopped: Promise<void>;
   private readonly ready = new Deferred();
-  private hasStarted = false;
-  private readonly troupe: Troupe<Role, SupervisorState, SupervisorSignal>;
-  private readonly role: Role = { actor: undefined };
+  private readonly ended = new Deferred();
+  private readonly mailbox = new Mailbox();
+  private readonly actor: Actor<Words>;
   private readonly election: Election;
-  private readonly stopping = new AbortController();
-  private nudge = new AbortController();
+  private readonly refusal: Refusal;
+  private readonly restarts: Restarts;
+  /** Until `started` resolves, its caller can still be told that the settings do not fit. */
+  private hasStarted = false;
+  private subscriptions: Cancel[] = [];
   private replica: Replica;
   private term: Term | undefined;
-  private failures: number[] = [];
-  /** The requests that may have been saved, as last known: a full disk can keep the journal from being read. */
-  private answered: ReadonlyMap<string, unknown> | undefined;
-  private stopRefusing: Cancel | undefined;
+  /** The latest reading, claim or term, and the renewing of the lease. Neither rejects. */
+  private work: Promise<void> | undefined;
+  private keeping: Promise<void> | undefined;
+  private termOver = new AbortController();
+  private restOver = new AbortController();
 
   constructor(
     private readonly environment: Environment,
@@ -57,12 +63,20 @@ export class SupervisorHost {
     private settings: ResolvedSettings,
   ) {
     this.id = `s${environment.newId()}`;
-    this.troupe = new Troupe(supervisorChart, () => `supervisor.${this.id}`, settings.inspect);
     this.election = new Election(storage.lease, this.id, settings.electionTermMs, environment);
+    this.refusal = new Refusal(environment);
+    this.restarts = new Restarts(environment);
     this.replica = new Replica(storage, environment.clock);
-    this.stopped = this.live();
+    this.stopped = this.ended.promise;
     this.started = Promise.race([this.ready.promise, this.stopped]);
     this.started.catch(ignore);
+    const { initial } = new Behaviour(supervisorChart, this.implementation(), settings.inspect);
+    this.actor = { state: initial };
+    this.send("start");
+  }
+
+  get state(): SupervisorState {
+    return this.actor.state.meta.status;
   }
 
   /** When a job, a schedule or a request for locks next falls due. */
@@ -73,197 +87,140 @@ export class SupervisorHost {
   async stop(): Promise<void> {
     const { clock } = this.environment;
     const { term } = this;
-    if (term && !this.stopping.signal.aborted) {
+    // Only a term that is still going can save that it has stopped.
+    if (term && !term.signal.aborted) {
       term.stopListening();
       term.supervisor.note({ type: "supervisor.stopped", supervisor: this.id });
       await waitAtMost(clock, STOP_PATIENCE_MS, term.saved());
     }
-    this.stopping.abort();
-    this.nudge.abort();
+    this.send("stop");
     await waitAtMost(clock, STOP_PATIENCE_MS, this.stopped);
   }
 
-  private async live(): Promise<void> {
-    const { transport, addresses, clock, process } = this.environment;
+  private implementation(): Implementation<Actor<Words>, Words> {
+    const { election, refusal } = this;
+    const { clock, logger } = this.environment;
+    const after = (work: Promise<unknown>, message: Words["message"], data?: Words["data"]): void =>
+      void work.then(() => this.send(message, data));
+    const allWork = (): Promise<unknown> => Promise.all([this.work, this.keeping]);
+    const codeOf = ({ failure }: Words["data"]): string | undefined =>
+      failure?.error instanceof InterlockError ? failure.error.code : undefined;
+    return {
+      actions: {
+        listen: () => this.listen(),
+        stopListening: () => {
+          for (const unsubscribe of this.subscriptions.splice(0)) unsubscribe();
+        },
+        catchUp: () => this.attend(this.catchUp()),
+        claimLease: () =>
+          this.attend(election.contend().then((won) => this.send(won ? "elected" : "passedOver"))),
+        warnOfOtherLevels: () => this.warnOfOtherLevels(),
+        rest: () => after(pause(clock, STANDBY_POLL_MS, this.restOver.signal), "rested"),
+        cutRestShort: () => this.restOver.abort(),
+        refuseSubmissions: (_, { failure }) => refusal.begin(failure?.error),
+        stopRefusing: () => refusal.end(),
+        logRetry: (_, { failure }) => logger.debug(`trying again: ${messageOf(failure?.error)}`),
+        keepLease: () => {
+          this.termOver = new AbortController();
+          this.keeping = election.keep(this.termOver.signal).then(() => this.send("depose"));
+        },
+        beginTerm: () => this.attend(this.serve(this.termOver.signal)),
+        endTerm: () => this.termOver.abort(),
+        announceReady: () => {
+          this.hasStarted = true;
+          this.ready.resolve();
+        },
+        dropWantedSettings: () => this.dropWantedSettings(),
+        awaitTerm: (_, data) => after(allWork(), "reset", data),
+        forgetTerm: () => this.forgetTerm(),
+        windUp: () => after(allWork(), "woundUp"),
+        resign: (_, { failure }) => {
+          const end = (): void =>
+            failure ? this.ended.reject(failure.error) : this.ended.resolve();
+          election.resign().then(end, end);
+        },
+      },
+      guards: {
+        hasFailed: (_, { failure }) => failure !== undefined,
+        isStorageFull: (_, data) => codeOf(data) === "storage-full",
+        // Storage that is away throws errors of its own. Ours have a name, and only one of them passes.
+        isFatal: (_, data) => codeOf(data) !== undefined && codeOf(data) !== "storage-full",
+      },
+      onEntering: (_, before) => {
+        if (this.state !== before.meta.status)
+          logger.info(`supervisor ${this.id} is ${this.state}`);
+      },
+      addressOf: () => `supervisor.${this.id}`,
+    };
+  }
+
+  private send(message: Words["message"], data?: Words["data"]): void {
+    this.mailbox.send(this.actor, message, data);
+  }
+
+  private attend(work: Promise<void>): void {
+    this.work = work.catch((error: unknown) => this.send("failed", { failure: { error } }));
+  }
+
+  private listen(): void {
+    const { transport, addresses, process } = this.environment;
     const introduce = (message: Message): void => {
-      const snapshot: SupervisorSnapshot = {
-        id: this.id,
-        state: this.state,
-        host: process.host,
-        pid: process.pid,
-      };
+      const { id, state } = this;
+      const snapshot: SupervisorSnapshot = { id, state, host: process.host, pid: process.pid };
       answer(this.environment, message, snapshot);
     };
-    const subscriptions = [
+    this.subscriptions = [
       transport.subscribe(addresses.api("ping"), introduce),
       transport.subscribe(addresses.actor("supervisor", this.id), introduce),
-      transport.subscribe(addresses.vacancy, () => this.nudge.abort()),
+      transport.subscribe(addresses.vacancy, () => this.send("vacancy")),
     ];
-    try {
-      while (!this.stopping.signal.aborted) {
-        this.nudge = new AbortController();
-        await this.contend().catch((error: unknown) => this.survive(error));
-        await pause(clock, STANDBY_POLL_MS, this.nudge.signal);
-      }
-    } finally {
-      for (const unsubscribe of [...subscriptions, this.stopRefusing]) unsubscribe?.();
-      this.signal("stop");
-      await this.election.resign().catch(ignore);
-    }
   }
 
-  private async contend(): Promise<void> {
+  private async catchUp(): Promise<void> {
+    // A vacancy that is announced from now on may be missed by this look, and so spares the next rest.
+    this.restOver = new AbortController();
     await this.replica.catchUp();
-    this.answered = this.replica.records.requests;
+    this.refusal.answered = this.replica.records.requests;
     if (!this.hasStarted) this.checkLevels();
-    if (this.stopping.signal.aborted) return;
-    if (!(await this.election.contend())) {
-      this.refuseSubmissions(undefined);
-      if (!this.hasStarted) this.warnOfOtherLevels();
-      this.settleIn();
-      return;
-    }
-    const over = new AbortController();
-    const end = (): void => over.abort();
-    this.stopping.signal.addEventListener("abort", end);
-    const keeping = this.election.keep(over.signal).then(end);
-    this.signal("elected");
-    try {
-      await this.lead(over.signal);
-    } catch (error) {
-      if (!over.signal.aborted) throw error;
-    } finally {
-      end();
-      this.stopping.signal.removeEventListener("abort", end);
-      this.stepDown();
-      await keeping;
-    }
+    this.send("caughtUp");
   }
 
-  private async lead(signal: AbortSignal): Promise<void> {
+  /** One term, from its epoch until the signal aborts or another supervisor writes. */
+  private async serve(signal: AbortSignal): Promise<void> {
     const { id, environment, storage, election, replica } = this;
-    const position = await this.writeEpoch(signal);
-    this.refuseSubmissions(undefined);
     try {
-      this.checkLevels();
+      const position = await writeEpoch(id, environment, storage, replica, signal);
+      this.refusal.end();
+      this.settleLevels();
+      const { settings } = this;
+      try {
+        const setup = { id, environment, storage, election, settings, replica, position, signal };
+        this.term = new Term(setup);
+        this.term.supervisor.note({ type: "supervisor.active", supervisor: id });
+        void this.term.saved().then(() => this.send("recovered"));
+        await this.term.run();
+      } catch (error) {
+        if (!signal.aborted && !(error instanceof InterlockError)) this.restarts.charge(error);
+        throw error;
+      }
     } catch (error) {
-      // A standby that was started long ago must still take over.
-      if (!this.hasStarted) throw error;
-      environment.logger.error(`keeping the old levels: ${messageOf(error)}`);
-      this.settings = { ...this.settings, wanted: {} };
+      if (!signal.aborted) throw error;
     }
-    try {
-      this.term = new Term({
-        id,
-        environment,
-        storage,
-        election,
-        settings: this.settings,
-        replica,
-        position,
-        signal,
-      });
-      this.term.supervisor.note({ type: "supervisor.active", supervisor: id });
-      void this.term.saved().then(() => {
-        if (signal.aborted) return;
-        this.signal("recovered");
-        // Settings changed at run time must outlast this supervisor's later terms.
-        this.settings = { ...this.settings, wanted: {} };
-        this.settleIn();
-      });
-      await this.term.run();
-    } catch (error) {
-      if (!signal.aborted && !(error instanceof InterlockError)) this.chargeFailure(error);
-      throw error;
-    }
+    this.send("depose");
   }
 
-  /** Fences every earlier supervisor: their next write no longer meets the journal's condition. */
-  private async writeEpoch(signal: AbortSignal): Promise<number> {
-    const { clock, transport, addresses } = this.environment;
-    const journal = new Journal(this.storage, clock);
-    for (;;) {
-      const last = await this.replica.catchUp();
-      signal.throwIfAborted();
-      const { records } = this.replica;
-      const changes: Change[] = [
-        {
-          type: "supervisor.recovering",
-          supervisor: this.id,
-          epoch: records.epoch + 1,
-          format: FORMAT,
-        },
-      ];
-      if (records.supervisor)
-        changes.unshift({ type: "supervisor.deposed", supervisor: records.supervisor });
-      const events = changes.map((change, index) => ({
-        seq: records.seq + 1 + index,
-        at: clock.now(),
-        ...change,
-      }));
-      const pieces = journal.encode(events);
-      // The writer is named afresh, so that no late write of an earlier term passes for this one.
-      const batch = { firstSeq: records.seq + 1, writer: this.environment.newId() };
-      const saved = await journal.append(pieces, batch, last, signal);
-      if (saved.outcome === "overtaken") continue;
-      for (const event of events) records.apply(event);
-      for (const piece of pieces) transport.publish(addresses.events, piece);
-      return saved.position;
-    }
-  }
-
-  private stepDown(): void {
-    if (this.term) this.answered = this.replica.records.requests;
+  /** The records may hold what was decided and never saved, so they are read afresh. */
+  private forgetTerm(): void {
+    if (this.term) this.refusal.answered = this.replica.records.requests;
     if (this.replica.records.supervisor === this.id || this.term)
       this.replica = new Replica(this.storage, this.environment.clock);
     this.term = undefined;
     this.election.onRegained = undefined;
-    if (this.stopping.signal.aborted) return;
-    this.signal("depose");
-    this.signal("reset");
   }
 
-  /** Storage that is away or full may come back. Anything else that has a name is final. */
-  private survive(error: unknown): void {
-    if (!(error instanceof InterlockError))
-      this.environment.logger.debug(`trying again: ${messageOf(error)}`);
-    else if (error.code === "storage-full") this.refuseSubmissions(error);
-    else throw error;
-  }
-
-  private chargeFailure(cause: unknown): void {
-    const { clock, logger } = this.environment;
-    logger.error({ err: cause }, "the supervisor failed, and restarts from the journal");
-    this.failures = [...this.failures, clock.elapsed()].filter(
-      (at) => clock.elapsed() - at < RESTART_BUDGET.withinMs,
-    );
-    if (this.failures.length < RESTART_BUDGET.failures) return;
-    throw new InterlockError(
-      "internal",
-      `the supervisor failed ${this.failures.length} times within a minute: ${messageOf(cause)}`,
-      { cause },
-    );
-  }
-
-  /** While it cannot even take over for lack of room, submitters at least hear why. */
-  private refuseSubmissions(why: InterlockError | undefined): void {
-    const { transport, addresses, logger } = this.environment;
-    if (!why) {
-      this.stopRefusing?.();
-      this.stopRefusing = undefined;
-    } else if (!this.stopRefusing) {
-      logger.error(why.message);
-      this.stopRefusing = transport.subscribe(addresses.api("submit"), (message) => {
-        // One that was saved before, and only lost its reply, is not refused: it is answered later.
-        try {
-          const { requestId } = parseBody(message.data);
-          if (this.answered?.has(String(requestId)) === false) throw why;
-        } catch (refusal) {
-          answer(this.environment, message, refusal);
-        }
-      });
-      this.settleIn();
-    }
+  /** Settings changed at run time must outlast this supervisor's later terms. */
+  private dropWantedSettings(): void {
+    this.settings = { ...this.settings, wanted: {} };
   }
 
   private checkLevels(): void {
@@ -271,23 +228,24 @@ export class SupervisorHost {
     if (levels) checkLevelChange(this.replica.records, levels);
   }
 
+  private settleLevels(): void {
+    try {
+      this.checkLevels();
+    } catch (error) {
+      // A standby that was started long ago must still take over.
+      if (!this.hasStarted) throw error;
+      this.environment.logger.error(`keeping the old levels: ${messageOf(error)}`);
+      this.dropWantedSettings();
+    }
+  }
+
   private warnOfOtherLevels(): void {
     const { settings } = this.replica.records;
     const [present, wanted] = [settings.levels.join(), this.settings.wanted.levels?.join()];
     // Until the first supervisor has saved its settings, there is no lease and nothing to compare.
-    if (settings.leaseMs === 0 || (wanted ?? present) === present) return;
+    if (this.hasStarted || settings.leaseMs === 0 || (wanted ?? present) === present) return;
     this.environment.logger.warn(
       `on taking over, this standby will change the levels from "${present}" to "${wanted}"`,
     );
-  }
-
-  private settleIn(): void {
-    this.hasStarted = true;
-    this.ready.resolve();
-  }
-
-  private signal(signal: SupervisorSignal): void {
-    this.state = this.troupe.send(this.role, this.state, signal);
-    this.environment.logger.info(`supervisor ${this.id} is ${this.state}`);
   }
 }

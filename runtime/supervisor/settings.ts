@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { ArchivePolicy } from "../../actors/jobs/archiving.js";
-import type { Inspector } from "../../actors/troupe.js";
+import type { Inspector } from "../../actors/system/mirror.js";
 import { DEFAULT_MAX_BACKLOG } from "../../machines/limits.js";
 import { type Level, levelName, levelsSchema } from "../../machines/schemas/locks.js";
 import { wholeNumber } from "../../machines/schemas/validate.js";
