@@ -149,4 +149,5 @@ export {
   start,
 } from "./start.js";
 export type { Retention } from "./storage/retention.js";
-export type { CloseOptions, Worker, WorkOptions } from "./worker/worker.js";
+export type { CloseOptions, WorkOptions } from "./worker/options.js";
+export type { Worker } from "./worker/worker.js";

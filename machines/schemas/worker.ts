@@ -46,12 +46,23 @@ const offerSchema = z.strictObject({
   havePostHooks: operationsSchema.optional(),
 }) satisfies z.ZodType<WorkerOffer>;
 
+/** Well above the attempt chart's states and their longest path, so that a later chart fits too. */
+const MAX_PHASES = 64;
+const MAX_PHASE_CHARS = 64;
+
+const phasesSchema = z
+  .record(z.string().max(MAX_PHASE_CHARS), wholeNumber(0))
+  .refine((counts) => Object.keys(counts).length <= MAX_PHASES, `has over ${MAX_PHASES} phases`)
+  .meta({ maxProperties: MAX_PHASES });
+
 export const heartbeatSchema = z.strictObject({
   /** Joins the worker, if the supervisor does not know it. */
   offer: offerSchema,
   /** The attempts that it is running. The answer repeats its other open assignments. */
   tokens: z.array(wholeNumber(1)),
   draining: z.boolean().optional(),
+  /** How many attempts are in each state of their chart, by dotted path. Only after `takesPhases`. */
+  phases: phasesSchema.optional(),
 });
 export type Heartbeat = z.infer<typeof heartbeatSchema>;
 
@@ -70,6 +81,8 @@ export interface WorkerRenewal extends Renewal, Orders {
   draining: boolean;
   slots: number;
   levels: string[];
+  /** The next heartbeat may have `phases`. A supervisor that does not say so would refuse it. */
+  takesPhases?: boolean;
 }
 
 export interface LaterJob {

@@ -11,12 +11,8 @@ import type { LockOptions } from "../locks/holder.js";
 import { type Held, Locker, type LocksApi } from "../locks/locker.js";
 import type { AnyOperation, Job } from "../operations/operation.js";
 import { activeTracing } from "../tracing.js";
-import {
-  type CloseOptions,
-  closeOptionsSchema,
-  Worker,
-  type WorkOptions,
-} from "../worker/worker.js";
+import { type CloseOptions, closeOptionsSchema, type WorkOptions } from "../worker/options.js";
+import { Worker } from "../worker/worker.js";
 import { Endings } from "./endings.js";
 import { eventStream } from "./event-stream.js";
 import { JobHandle, type JobServices } from "./job-handle.js";

@@ -6,7 +6,7 @@ import { pause } from "../clock.js";
 import { Deferred } from "../deferred.js";
 import type { Environment } from "../environment.js";
 import type { SupervisorHost } from "../supervisor/host.js";
-import type { CloseOptions } from "../worker/worker.js";
+import type { CloseOptions } from "../worker/options.js";
 import type { VirtualClock } from "./virtual-clock.js";
 
 /** A client of a queue in memory, which also moves that queue's clock. */

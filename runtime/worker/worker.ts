@@ -1,8 +1,5 @@
-import { statSync } from "node:fs";
-import { z } from "zod";
 import { InterlockError } from "../../machines/errors.js";
-import { MAX_SLOTS } from "../../machines/limits.js";
-import { validate, wholeNumber } from "../../machines/schemas/validate.js";
+import { validate } from "../../machines/schemas/validate.js";
 import type {
   Assignment,
   Heartbeat,
@@ -25,47 +22,18 @@ import type { AnyOperation, Definition } from "../operations/operation.js";
 import { activeTracing } from "../tracing.js";
 import { Attempt, type Workplace } from "./attempt.js";
 import { hasPostHooks } from "./hooks.js";
+import {
+  type CloseOptions,
+  closeOptionsSchema,
+  DEFAULT_CONCURRENCY,
+  DEFAULT_GRACE_MS,
+  DEFAULT_LOCK_TIMEOUT_MS,
+  type WorkOptions,
+  workOptionsSchema,
+} from "./options.js";
 import { Outbox } from "./outbox.js";
 import { PhaseRunner, phaseBehaviour } from "./phase-runner.js";
 import type { PhaseOptions } from "./phases.js";
-
-export interface WorkOptions {
-  /** How many steps run at once; default 10. */
-  concurrency?: number;
-  /** Holds `<operation>-pre.d` and `<operation>-post.d` folders of executables. */
-  hooksDir?: string;
-  /** The first timeout of an operation that takes its locks level by level; default 250 ms. */
-  lockTimeoutMs?: number;
-  /** How long running steps may finish when the worker is closed or stopped; default 5 s. */
-  graceMs?: number;
-}
-
-const optionsSchema = z.strictObject({
-  concurrency: wholeNumber(1, MAX_SLOTS).optional(),
-  hooksDir: z
-    .string()
-    .refine((path) => statSync(path, { throwIfNoEntry: false })?.isDirectory(), {
-      error: ({ input }) => `there is no folder ${input}`,
-    })
-    .optional(),
-  lockTimeoutMs: wholeNumber(1).optional(),
-  graceMs: wholeNumber(0).optional(),
-});
-
-export interface CloseOptions {
-  /** How long running steps may finish; default: the worker's own `graceMs`. */
-  graceMs?: number;
-}
-
-export const closeOptionsSchema = z.strictObject({
-  graceMs: z.union([wholeNumber(0), z.literal(Infinity)]).optional(),
-});
-
-const DEFAULT_CONCURRENCY = 10;
-const DEFAULT_LOCK_TIMEOUT_MS = 250;
-
-/** With the farewell after it, this is under the 10 s that container runtimes allow. */
-const DEFAULT_GRACE_MS = 5_000;
 
 /** Runs the steps that the supervisor assigns to it. */
 export class Worker {
@@ -87,6 +55,8 @@ export class Worker {
   readonly #graceMs: number;
   readonly #left = new Deferred();
   #epoch = 0;
+  /** For one heartbeat only: an older supervisor that takes over would refuse every one that has them. */
+  #mayTellPhases = false;
   /** Orders overtake a renewal that was read along with them, and must not wait for the next. */
   #earlyOrders: Orders | undefined;
   #emptied: Deferred | undefined;
@@ -105,7 +75,7 @@ export class Worker {
       hooksDir,
       lockTimeoutMs = DEFAULT_LOCK_TIMEOUT_MS,
       graceMs = DEFAULT_GRACE_MS,
-    } = validate(optionsSchema, options, "invalid-option");
+    } = validate(workOptionsSchema, options, "invalid-option");
     this.id = `w${newId()}`;
     this.#requester = requester;
     this.#onClosed = onClosed;
@@ -135,11 +105,7 @@ export class Worker {
     this.#lease = new Lease(requester, {
       id: this.id,
       subject: addresses.fromWorker(this.id, "heartbeat"),
-      heartbeat: (): Heartbeat => ({
-        offer: this.#offer,
-        tokens: Array.from(this.#running.values(), ({ assignment }) => assignment.token),
-        draining: this.#closed !== undefined,
-      }),
+      heartbeat: () => this.#heartbeat(),
       onRenewal: (renewal) => this.#renewed(renewal),
       onLapse: () => {
         const reason = new InterlockError(
@@ -207,7 +173,15 @@ export class Worker {
     await this.#emptied.promise;
   }
 
+  #heartbeat(): Heartbeat {
+    const phases = this.#mayTellPhases ? this.#phases.census().counts : undefined;
+    this.#mayTellPhases = false;
+    const tokens = Array.from(this.#running.values(), ({ assignment }) => assignment.token);
+    return { offer: this.#offer, tokens, draining: this.#closed !== undefined, phases };
+  }
+
   #renewed(renewal: WorkerRenewal): void {
+    this.#mayTellPhases = renewal.takesPhases === true;
     this.#offer.slots = renewal.slots;
     this.#phaseOptions.levels = renewal.levels;
     this.#workplace.queue = renewal.queue;

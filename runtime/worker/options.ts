@@ -1,0 +1,42 @@
+import { statSync } from "node:fs";
+import { z } from "zod";
+import { MAX_SLOTS } from "../../machines/limits.js";
+import { wholeNumber } from "../../machines/schemas/validate.js";
+
+export interface WorkOptions {
+  /** How many steps run at once; default 10. */
+  concurrency?: number;
+  /** Holds `<operation>-pre.d` and `<operation>-post.d` folders of executables. */
+  hooksDir?: string;
+  /** The first timeout of an operation that takes its locks level by level; default 250 ms. */
+  lockTimeoutMs?: number;
+  /** How long running steps may finish when the worker is closed or stopped; default 5 s. */
+  graceMs?: number;
+}
+
+export const workOptionsSchema = z.strictObject({
+  concurrency: wholeNumber(1, MAX_SLOTS).optional(),
+  hooksDir: z
+    .string()
+    .refine((path) => statSync(path, { throwIfNoEntry: false })?.isDirectory(), {
+      error: ({ input }) => `there is no folder ${input}`,
+    })
+    .optional(),
+  lockTimeoutMs: wholeNumber(1).optional(),
+  graceMs: wholeNumber(0).optional(),
+});
+
+export interface CloseOptions {
+  /** How long running steps may finish; default: the worker's own `graceMs`. */
+  graceMs?: number;
+}
+
+export const closeOptionsSchema = z.strictObject({
+  graceMs: z.union([wholeNumber(0), z.literal(Infinity)]).optional(),
+});
+
+export const DEFAULT_CONCURRENCY = 10;
+export const DEFAULT_LOCK_TIMEOUT_MS = 250;
+
+/** With the farewell after it, this is under the 10 s that container runtimes allow. */
+export const DEFAULT_GRACE_MS = 5_000;
