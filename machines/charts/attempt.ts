@@ -42,6 +42,7 @@ export interface AttemptVocabulary {
     | "hasNoCheck"
     | "isNoDryRun"
     | "hasNoHooks"
+    | "isPlain"
     | "hasNoFinally"
     | "isAborted"
     | "isPointless"
@@ -81,7 +82,13 @@ export const attemptChart = createMachine({
           description: "Validates the arguments. An error here is never retried",
           meta: { errorKind: "arguments" },
           entry: "checkArguments",
-          on: { done: { target: "shouldKeep", actions: "keepArguments" } },
+          on: {
+            done: [
+              // Most jobs skip all that lies between, and this is quicker than skipping each.
+              { guard: "isPlain", target: "#attempt.executing", actions: "keepArguments" },
+              { target: "shouldKeep", actions: "keepArguments" },
+            ],
+          },
         },
         shouldKeep: {
           description: "Asks whether the later jobs of its tag make this one pointless",

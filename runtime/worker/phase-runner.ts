@@ -62,6 +62,18 @@ const start =
     runner.phase = phase;
   };
 
+/** The guards that skip the phases between the arguments and `run`. */
+const skips = {
+  hasNoLaterJobs: ({ attempt }) => !attempt.assignment.later?.length,
+  hasNoExpand: ({ definition }) => !definition.expand,
+  declaresNoLocks: ({ definition }) => !definition.locks && !definition.exclusive,
+  hasNoLockLevels: ({ definition }) => !definition.lockLevels,
+  followsNoLoss: ({ attempt }) => !attempt.assignment.afterLoss,
+  hasNoCheck: ({ definition }) => !definition.check && !definition.tasklets,
+  isNoDryRun: ({ attempt }) => !attempt.step.dryRun,
+  hasNoHooks: ({ definition, options }) => !definition.hooks && !options.hooksDir,
+} satisfies Record<string, (runner: PhaseRunner) => boolean>;
+
 const implementation: Implementation<PhaseRunner, AttemptVocabulary> = {
   actions: {
     checkArguments: start(phases.checkArguments),
@@ -102,14 +114,16 @@ const implementation: Implementation<PhaseRunner, AttemptVocabulary> = {
     logFinallyError: ({ attempt }, thrown) => attempt.log(`finally: ${messageOf(thrown)}`),
   },
   guards: {
-    hasNoLaterJobs: ({ attempt }) => !attempt.assignment.later?.length,
-    hasNoExpand: ({ definition }) => !definition.expand,
-    declaresNoLocks: ({ definition }) => !definition.locks && !definition.exclusive,
-    hasNoLockLevels: ({ definition }) => !definition.lockLevels,
-    followsNoLoss: ({ attempt }) => !attempt.assignment.afterLoss,
-    hasNoCheck: ({ definition }) => !definition.check && !definition.tasklets,
-    isNoDryRun: ({ attempt }) => !attempt.step.dryRun,
-    hasNoHooks: ({ definition, options }) => !definition.hooks && !options.hooksDir,
+    ...skips,
+    isPlain: (runner) =>
+      skips.hasNoLaterJobs(runner) &&
+      skips.hasNoExpand(runner) &&
+      skips.declaresNoLocks(runner) &&
+      skips.hasNoLockLevels(runner) &&
+      skips.followsNoLoss(runner) &&
+      skips.hasNoCheck(runner) &&
+      skips.isNoDryRun(runner) &&
+      skips.hasNoHooks(runner),
     hasNoFinally: ({ definition }) => !definition.finally,
     isAborted: ({ attempt }) => attempt.abortCause !== undefined,
     isPointless: (_, isKept) => isKept === false,
