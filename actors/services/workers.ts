@@ -40,11 +40,12 @@ export class Workers {
   }
 
   /** The answer is the whole truth about the worker's steps, so it mends any lost order. */
-  heartbeat(id: string, { offer, tokens, draining }: Heartbeat): WorkerRenewal {
+  heartbeat(id: string, { offer, tokens, draining, phases }: Heartbeat): WorkerRenewal {
     const { records, mailbox, leases, slots } = this.uses;
     const worker = slots.workers.get(id) ?? this.join(id, offer);
     mailbox.send(worker, "heartbeat");
     if (draining) mailbox.send(worker, "drain");
+    worker.phases = phases ?? worker.phases;
 
     const known = new Set(tokens);
     const jobs = [...worker.jobs.values()];
@@ -52,6 +53,7 @@ export class Workers {
       ...leases.renewal(jobs.map(tokenOf)),
       draining: worker.record.state === "draining",
       slots: worker.record.offer.slots,
+      takesPhases: true,
       levels: records.settings.levels,
       start: jobs
         .filter((job) => !known.has(tokenOf(job)))

@@ -52,7 +52,7 @@ function byRuntime(chart, leaf, message, answers) {
 
 test("there is a chart for each kind of actor", () => {
   expect(CHARTS.map(({ id }) => id)).toEqual(
-    expect.arrayContaining(["holder", "job", "lock", "supervisor", "worker"]),
+    expect.arrayContaining(["attempt", "holder", "job", "lock", "supervisor", "worker"]),
   );
 });
 
