@@ -47,7 +47,7 @@ export function stepHolderId(job: number, token: number): string {
 
 /**
  * All that a namespace remembers. It changes only through `apply`, so replaying the journal
- * rebuilds it exactly. Queues, lock tables and timers are derived from it at each takeover.
+ * rebuilds it exactly. Lines, lock tables and timers are derived from it at each takeover.
  */
 export class Records {
   /** The id of the first supervisor, which serves as the id of the queue. */

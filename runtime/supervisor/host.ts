@@ -80,7 +80,7 @@ export class SupervisorHost {
   }
 
   /** When a job, a schedule or a request for locks next falls due. */
-  get nextDeadline(): number | undefined {
+  get nextDueAt(): number | undefined {
     return this.term?.supervisor.timers.next;
   }
 

@@ -170,7 +170,7 @@ export class Term implements Loop {
     if (toArchive) clock.soon(() => void this.housekeeping.archiveJobs(toArchive));
   }
 
-  /** Waits for a message or a deadline, and then for whatever else is ready to come in. */
+  /** Waits for a message or a timer, and then for whatever else is ready to come in. */
   private rest(
     ms = this.nextSave || this.crash || this.signal.aborted ? 0 : this.supervisor.idleForMs,
   ): Promise<void> {

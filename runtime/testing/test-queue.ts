@@ -79,7 +79,7 @@ export class TestQueue extends Client {
 
   /** The runtime's own timers, such as heartbeats, are no reason to stop. */
   get #nextStop(): number {
-    let next = this.#supervisor.nextDeadline ?? Infinity;
+    let next = this.#supervisor.nextDueAt ?? Infinity;
     for (const { until } of this.#sleepers) next = Math.min(next, until);
     return next;
   }
