@@ -9,7 +9,7 @@ import {
   isAtLastStep,
   timeoutOf,
 } from "../../machines/state/job-record.js";
-import { type Job, type JobWords, turnOf, type Worker } from "../resources/actors.js";
+import { type Job, type JobVocabulary, turnOf, type Worker } from "../resources/actors.js";
 import type { Limits } from "../resources/limits.js";
 import { assignmentFor, type PendingOrders, tokenOf } from "../resources/orders.js";
 import type { Slots } from "../resources/slots.js";
@@ -25,7 +25,7 @@ interface Uses extends System<"decisions" | "mailbox" | "timers"> {
   orders: PendingOrders;
 }
 
-type Data = JobWords["data"];
+type Data = JobVocabulary["data"];
 
 export type AttemptActions = ReturnType<typeof attemptActions>;
 
@@ -147,5 +147,5 @@ export function attemptActions({ decisions, mailbox, timers, slots, limits, orde
       const waitMs = backoffMs(record.spec.backoffMs ?? 0, failures, job.id);
       recordInterruption(job, { error: failureOf(job, data) }, decisions.now + waitMs);
     },
-  } satisfies Partial<Record<JobWords["action"], Action<Job, JobWords>>>;
+  } satisfies Partial<Record<JobVocabulary["action"], Action<Job, JobVocabulary>>>;
 }

@@ -6,7 +6,7 @@ import { lockSet } from "../../machines/locking/lock-set.js";
 import type { Reply } from "../../machines/schemas/answers.js";
 import { locksOfStep } from "../../machines/state/job-record.js";
 import { clip, describeDuration } from "../../machines/wording.js";
-import type { Holder, HolderWords, Pending } from "../resources/actors.js";
+import type { Holder, HolderVocabulary, Pending } from "../resources/actors.js";
 import type { Asks } from "../resources/asks.js";
 import { fenced, type Grants, STEP_GRANT } from "../resources/grants.js";
 import type { Lines } from "../resources/lines.js";
@@ -25,7 +25,7 @@ interface Uses extends System<"records" | "decisions" | "mailbox" | "timers" | "
   sessions: Sessions;
 }
 
-export type HolderBehaviour = Behaviour<Holder, HolderWords>;
+export type HolderBehaviour = Behaviour<Holder, HolderVocabulary>;
 
 export function holderBehaviour(uses: Uses): HolderBehaviour {
   const { records, decisions, mailbox, timers, asks, grants, locks, sessions } = uses;
@@ -59,7 +59,7 @@ export function holderBehaviour(uses: Uses): HolderBehaviour {
     }
   };
 
-  return new Behaviour<Holder, HolderWords>(
+  return new Behaviour<Holder, HolderVocabulary>(
     holderChart,
     {
       addressOf: ({ id }) => `holder.${id}`,

@@ -15,7 +15,7 @@ import {
   keepsLocks,
   priorityOf,
 } from "../../machines/state/job-record.js";
-import { type Job, type JobWords, turnOf } from "../resources/actors.js";
+import { type Job, type JobVocabulary, turnOf } from "../resources/actors.js";
 import type { Backlog } from "../resources/backlog.js";
 import type { Dependencies } from "../resources/dependencies.js";
 import type { Limits } from "../resources/limits.js";
@@ -44,11 +44,11 @@ const METERS: Record<string, Meter> = {
   lock: FOR_LOCK,
 };
 
-export type JobBehaviour = Behaviour<Job, JobWords>;
+export type JobBehaviour = Behaviour<Job, JobVocabulary>;
 
 export function jobBehaviour(uses: Uses): JobBehaviour {
   const { decisions, mailbox, timers, turns, lines, limits, locks, dependencies } = uses;
-  return new Behaviour<Job, JobWords>(
+  return new Behaviour<Job, JobVocabulary>(
     jobChart,
     {
       addressOf: ({ id }) => `job.${id}`,

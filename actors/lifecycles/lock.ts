@@ -8,7 +8,7 @@ import { describeLock, type Locks, ownerName, visibleMode } from "../resources/l
 import { Behaviour, type State } from "../system/behaviour.js";
 import type { System } from "../system/system.js";
 
-interface LockWords extends LockNames {
+interface LockVocabulary extends LockNames {
   /** Who takes it or lets go. */
   data: Who;
   meta: unknown;
@@ -16,7 +16,7 @@ interface LockWords extends LockNames {
 
 interface LockActor {
   readonly lock: Lock<Who>;
-  state: State<LockWords>;
+  state: State<LockVocabulary>;
 }
 
 const EVENT_TYPES: Record<string, `lock.${"free" | "shared" | "exclusive"}`> = {
@@ -26,7 +26,7 @@ const EVENT_TYPES: Record<string, `lock.${"free" | "shared" | "exclusive"}`> = {
 
 /** Makes each lock an actor, which hears from the lock table who has taken it or let go. */
 export class LockActors {
-  readonly behaviour: Behaviour<LockActor, LockWords>;
+  readonly behaviour: Behaviour<LockActor, LockVocabulary>;
 
   constructor(
     private readonly uses: System<"decisions" | "mailbox" | "options"> & { locks: Locks },
@@ -43,7 +43,7 @@ export class LockActors {
           : { type, signal, ...locks.nameOf(lock), ...ownerName(who) },
       );
     };
-    this.behaviour = new Behaviour<LockActor, LockWords>(
+    this.behaviour = new Behaviour<LockActor, LockVocabulary>(
       lockChart,
       {
         actions: { recordState, wakeWaiters: ({ lock }) => locks.table.released(lock) },

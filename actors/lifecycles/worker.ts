@@ -2,7 +2,7 @@
 
 import { type WorkerState, workerChart } from "../../machines/charts/worker.js";
 import { currentStep, type Failure, operationOf } from "../../machines/state/job-record.js";
-import type { Job, JobWords, Worker, WorkerWords } from "../resources/actors.js";
+import type { Job, JobVocabulary, Worker, WorkerVocabulary } from "../resources/actors.js";
 import type { Lines } from "../resources/lines.js";
 import { tokenOf } from "../resources/orders.js";
 import type { Slots } from "../resources/slots.js";
@@ -16,7 +16,7 @@ interface Uses extends System<"decisions" | "mailbox" | "options"> {
   slots: Slots;
 }
 
-export type WorkerBehaviour = Behaviour<Worker, WorkerWords>;
+export type WorkerBehaviour = Behaviour<Worker, WorkerVocabulary>;
 
 export function workerBehaviour(uses: Uses): WorkerBehaviour {
   const { decisions, mailbox, leases, lines, slots } = uses;
@@ -29,7 +29,7 @@ export function workerBehaviour(uses: Uses): WorkerBehaviour {
       if (withdrawn.has(operationOf(job.record))) mailbox.send(job, "unoffered");
   };
 
-  return new Behaviour<Worker, WorkerWords>(
+  return new Behaviour<Worker, WorkerVocabulary>(
     workerChart,
     {
       addressOf,
@@ -84,7 +84,7 @@ export function workerBehaviour(uses: Uses): WorkerBehaviour {
 }
 
 /** What a job is told when its worker is gone, or gave the attempt up as its lease lapsed. */
-export function lossOf({ record }: Job, worker: Worker, why: string): JobWords["data"] {
+export function lossOf({ record }: Job, worker: Worker, why: string): JobVocabulary["data"] {
   const { identity, offer } = worker.record;
   const step = currentStep(record);
   const losses = (step?.losses ?? 0) + 1;

@@ -21,7 +21,7 @@ import type { Timer } from "../system/timers.js";
 /** Who holds locks, or waits for them. A step's holder acts in its job's name. */
 export type Who = Job | Holder;
 
-export interface JobWords extends Omit<JobNames, "message"> {
+export interface JobVocabulary extends Omit<JobNames, "message"> {
   message: JobNames["message"] | "end.fenced";
   meta: JobMeta;
   data: {
@@ -53,7 +53,7 @@ export class Job extends Queued {
 
   constructor(
     readonly record: JobRecord,
-    public state: State<JobWords>,
+    public state: State<JobVocabulary>,
   ) {
     super();
   }
@@ -88,7 +88,7 @@ export function turnOf(job: Job): Turn {
   return job.turn;
 }
 
-export interface WorkerWords extends WorkerNames {
+export interface WorkerVocabulary extends WorkerNames {
   meta: unknown;
   /** With `resize`, `leave` and `lapse`. */
   data: { slots?: number; interrupted?: readonly number[]; why?: string };
@@ -107,7 +107,7 @@ export class Worker {
 
   constructor(
     readonly record: WorkerRecord,
-    public state: State<WorkerWords>,
+    public state: State<WorkerVocabulary>,
   ) {}
 
   get id(): string {
@@ -133,7 +133,7 @@ export interface Pending {
   reply?: Reply;
 }
 
-export interface HolderWords extends HolderNames {
+export interface HolderVocabulary extends HolderNames {
   meta: unknown;
   /** With `ask`, `refused`, `narrow` and `lapse`. */
   data: { pending?: Pending; error?: InterlockError; grants?: Grant[]; hasLapsed?: boolean };
@@ -151,7 +151,7 @@ export class Holder {
   constructor(
     readonly id: string,
     origin: { job?: Job } & Pick<HolderRecord, "session" | "label">,
-    public state: State<HolderWords>,
+    public state: State<HolderVocabulary>,
   ) {
     this.job = origin.job;
     this.session = origin.session;

@@ -45,7 +45,14 @@ export class Plans {
   private static readonly ofChart = new WeakMap<AnyStateMachine, Plans>();
   private readonly known = new Map<string, Plan>();
 
-  private constructor(readonly chart: AnyStateMachine) {}
+  /** The chart, with guards that leave the answer to the trial at hand. */
+  private readonly noting: AnyStateMachine;
+  private answer: (guard: string) => boolean = () => false;
+
+  private constructor(readonly chart: AnyStateMachine) {
+    const guards = guardsWithin(chart.root).map((name) => [name, () => this.answer(name)]);
+    this.noting = chart.provide({ guards: Object.fromEntries(guards) });
+  }
 
   /** All actors of a chart share its plans. */
   static of(chart: AnyStateMachine): Plans {
@@ -74,7 +81,7 @@ export class Plans {
   snapshotAt(path: string): AnyMachineSnapshot {
     const [leaf, ...parents] = path.split(".").reverse();
     const value = parents.reduce<unknown>((inner, key) => ({ [key]: inner }), leaf);
-    return this.chart.resolveState({ value, context: {} } as never);
+    return this.noting.resolveState({ value, context: {} } as never);
   }
 
   private workOut(state: string, message: string): Plan {
@@ -86,7 +93,7 @@ export class Plans {
 
   /** The plan from where the first guards have given these answers. */
   private explore(state: string, message: string, answers: readonly boolean[]): Plan {
-    const notes = this.rehearse(state, message, answers);
+    const notes = this.tryOut(state, message, answers);
     const planFrom = (index: number): Plan => {
       const note = notes[index];
       if (!note || !("guard" in note)) return note && { ...note, next: planFrom(index + 1) };
@@ -97,12 +104,12 @@ export class Plans {
   }
 
   /** What XState does after the last of these answers. Any further guard is told no. */
-  private rehearse(state: string, type: string, answers: readonly boolean[]): Note[] {
+  private tryOut(state: string, type: string, answers: readonly boolean[]): Note[] {
     const notes: Note[] = [];
     let actions: string[] = [];
     let asked = 0;
-    const guard = (name: string) => (): boolean => {
-      notes.push({ guard: name });
+    this.answer = (guard) => {
+      notes.push({ guard });
       if (++asked <= answers.length) notes.length = 0;
       return answers[asked - 1] ?? false;
     };
@@ -116,10 +123,9 @@ export class Plans {
       notes.push({ to: pathOf(event.snapshot as AnyMachineSnapshot), arrow, actions });
       actions = [];
     };
-    const guards = Object.fromEntries(guardsWithin(this.chart.root).map((it) => [it, guard(it)]));
     const snapshot = this.snapshotAt(state);
     if (snapshot.status === "done") return [];
-    createActor(this.chart.provide({ guards }), { snapshot, inspect }).start().send({ type });
+    createActor(this.noting, { snapshot, inspect }).start().send({ type });
     return notes;
   }
 }

@@ -6,49 +6,11 @@
  */
 
 import { createMachine } from "xstate";
+import type { NamesIn } from "./names.js";
 
-export interface AttemptVocabulary {
-  message: "begin" | "done" | "failed";
+export interface AttemptVocabulary extends NamesIn<typeof definition> {
   /** What the phase gave, or what it threw. */
   data: unknown;
-  action:
-    | "checkArguments"
-    | "askShouldKeep"
-    | "expand"
-    | "findLackingLocks"
-    | "lockByLevel"
-    | "runHooksAfterLoss"
-    | "check"
-    | "dryRun"
-    | "runPreHooks"
-    | "run"
-    | "runPostHooks"
-    | "runHooksAfterError"
-    | "checkResult"
-    | "runFinally"
-    | "keepArguments"
-    | "keepResult"
-    | "keepReport"
-    | "keepError"
-    | "drop"
-    | "logHooksError"
-    | "logFinallyError";
-  guard:
-    | "hasNoLaterJobs"
-    | "hasNoExpand"
-    | "declaresNoLocks"
-    | "hasNoLockLevels"
-    | "followsNoLoss"
-    | "hasNoCheck"
-    | "isNoDryRun"
-    | "hasNoHooks"
-    | "isPlain"
-    | "hasNoFinally"
-    | "isAborted"
-    | "isPointless"
-    | "lacksLocks"
-    | "hasSucceeded"
-    | "isDeferred";
   meta: {
     /** The kind of an error that does not name its own. Without one, that of the last phase that ran. */
     errorKind?: "arguments" | "prerequisite" | "execution";
@@ -62,13 +24,7 @@ const ASK_FOR_LOCKS = {
   actions: "keepReport",
 } as const;
 
-export const attemptChart = createMachine({
-  types: {} as {
-    events: { type: AttemptVocabulary["message"] };
-    actions: { type: AttemptVocabulary["action"] };
-    guards: { type: AttemptVocabulary["guard"] };
-    meta: AttemptVocabulary["meta"];
-  },
+const definition = {
   id: "attempt",
   initial: "assigned",
   states: {
@@ -231,4 +187,6 @@ export const attemptChart = createMachine({
       entry: "drop",
     },
   },
-});
+} as const;
+
+export const attemptChart = createMachine(definition);

@@ -1,56 +1,17 @@
 /** A supervisor's life: stand by, take over, serve, and stand by again. */
 
 import { createMachine } from "xstate";
+import type { NamesIn } from "./names.js";
 
 export type SupervisorState = "standby" | "recovering" | "active" | "deposed" | "stopped";
 
-export interface SupervisorVocabulary {
-  message:
-    | "start"
-    | "caughtUp"
-    | "elected"
-    | "passedOver"
-    | "rested"
-    | "vacancy"
-    | "recovered"
-    | "depose"
-    | "reset"
-    | "failed"
-    | "stop"
-    | "woundUp";
+export interface SupervisorVocabulary extends NamesIn<typeof definition> {
   /** `failed` has one, and so has the `reset` that follows from it. */
   data: { failure?: { error: unknown } };
-  action:
-    | "listen"
-    | "stopListening"
-    | "catchUp"
-    | "claimLease"
-    | "warnOfOtherLevels"
-    | "rest"
-    | "cutRestShort"
-    | "refuseSubmissions"
-    | "stopRefusing"
-    | "logRetry"
-    | "keepLease"
-    | "beginTerm"
-    | "endTerm"
-    | "announceReady"
-    | "dropWantedSettings"
-    | "awaitTerm"
-    | "forgetTerm"
-    | "windUp"
-    | "resign";
-  guard: "hasFailed" | "isStorageFull" | "isFatal";
   meta: { status: SupervisorState };
 }
 
-export const supervisorChart = createMachine({
-  types: {} as {
-    events: { type: SupervisorVocabulary["message"] };
-    actions: { type: SupervisorVocabulary["action"] };
-    guards: { type: SupervisorVocabulary["guard"] };
-    meta: SupervisorVocabulary["meta"];
-  },
+const definition = {
   id: "supervisor",
   initial: "created",
   states: {
@@ -161,4 +122,6 @@ export const supervisorChart = createMachine({
       entry: "resign",
     },
   },
-});
+} as const;
+
+export const supervisorChart = createMachine(definition);
