@@ -154,5 +154,5 @@ export {
   start,
 } from "./start.js";
 export type { Retention } from "./storage/retention.js";
-export type { CloseOptions, WorkOptions } from "./worker/options.js";
+export type { Around, CloseOptions, WorkOptions } from "./worker/options.js";
 export type { Worker } from "./worker/worker.js";

@@ -32,6 +32,14 @@ import {
 import { type SubmitOptions, Submitter } from "./submitter.js";
 import { type ValuesApi, valuesApi } from "./values.js";
 
+// A client runs steps, and a step has its client. Declared here, neither file imports the other back.
+declare module "../operations/operation.js" {
+  interface Step {
+    /** The client whose worker runs the step. */
+    readonly client: Client;
+  }
+}
+
 /** A handle for each job, typed from it. */
 export type JobHandles<Jobs extends readonly Job[]> = {
   -readonly [Index in keyof Jobs]: JobHandle<
@@ -122,8 +130,12 @@ export class Client {
 
   /** Starts a worker in this process, and resolves once the supervisor knows of it. */
   async work(operations: readonly AnyOperation[], options: WorkOptions = {}): Promise<Worker> {
-    const worker = new Worker(this.#requester, operations, options, () =>
-      this.#ownWorkers.delete(worker),
+    const worker = new Worker(
+      this.#requester,
+      operations,
+      options,
+      () => this.#ownWorkers.delete(worker),
+      this,
     );
     this.#ownWorkers.add(worker);
     await worker.join();
@@ -206,6 +218,11 @@ export class Client {
     validate(closeOptionsSchema, options, "invalid-option");
     this.#closed ??= this.#shutDown(options);
     return this.#closed;
+  }
+
+  /** For `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
   }
 
   async #shutDown(options: CloseOptions): Promise<void> {

@@ -9,6 +9,7 @@ import { nameSchema } from "../../machines/schemas/names.js";
 import { expecting, findProblems } from "../../machines/schemas/validate.js";
 import { quote } from "../../machines/wording.js";
 import { ignore } from "../deferred.js";
+import { findDefaultsProblems, withDefaults } from "./defaults.js";
 import { PrerequisiteError } from "./errors.js";
 import type {
   AnyOperation,
@@ -34,6 +35,7 @@ const definitionSchema = z.strictObject({
   args: z
     .custom((schema) => Object(schema)["~standard"], expecting("a Standard Schema, such as zod's"))
     .optional(),
+  defaults: z.unknown().optional(),
   shouldKeep: phase,
   expand: phase,
   locks: phase,
@@ -72,13 +74,21 @@ export function defineOperation(definition: Definition): AnyOperation {
   const problems = findProblems(definitionSchema, definition);
   if (problems.length === 0 && !definition.run === !definition.tasklets)
     problems.push({ path: [], message: 'it needs either a "run" or a "tasklets" function' });
+  if (definition?.defaults !== undefined && !isFunction(definition.defaults))
+    problems.push(...findDefaultsProblems(definition.defaults));
   if (problems.length > 0) {
     const { message } = refuse("invalid-option", problems);
     throw new InterlockError("invalid-option", `operation ${quote(definition?.name)}: ${message}`, {
       problems,
     });
   }
-  return { ...definition, job: (args, options) => jobFor(definition, args, options) };
+  const job: AnyOperation["job"] = (args, options) =>
+    jobFor(
+      definition,
+      args,
+      definition.defaults ? withDefaults(defaultsFor(definition, args), options) : options,
+    );
+  return { ...definition, job };
 }
 
 export function isOperation(value: unknown): value is AnyOperation {
@@ -155,6 +165,25 @@ function atOnce<Value>(field: string, value: Value): Value {
   value.catch(ignore);
   const message = 'must not return a promise; what takes time belongs in "expand"';
   throw refuse("invalid-job", [{ path: [field], message }]);
+}
+
+/** A function gets the arguments as the schema gives them, or else as they were given. */
+function defaultsFor(definition: Definition, args: unknown): JobOptions {
+  const { defaults = {} } = definition;
+  if (typeof defaults !== "function") return defaults;
+  const checked = checkArguments(definition, args);
+  if (checked instanceof Promise) checked.catch(ignore);
+  let fields: JobOptions;
+  try {
+    fields = defaults("args" in checked ? checked.args : args);
+  } catch (error) {
+    // The worker will say what is wrong with the arguments, which helps more than this error.
+    if ("problems" in checked) return {};
+    throw error;
+  }
+  const problems = findDefaultsProblems(atOnce("defaults", fields));
+  if (problems.length > 0) throw refuse("invalid-job", problems);
+  return fields;
 }
 
 /** Locks that cannot be known here, before `expand` or for arguments that are wrong, are left to the worker. */

@@ -14,9 +14,11 @@ export interface Job<Result = unknown> extends JobSpec {
   readonly [RESULT]?: Result;
 }
 
-/** What an operation's phases know of the step that they run. */
+/** What an operation's phases know of the step that they run. `client/client.ts` adds `client`. */
 export interface Step {
   readonly jobId: number;
+  /** The operation's name. */
+  readonly op: string;
   readonly tag: string | undefined;
   /** Counts from 1. */
   readonly attempt: number;
@@ -107,6 +109,8 @@ export interface Phases<Args, Input, Result> {
   name: string;
   /** Any Standard Schema, such as zod's. */
   args?: StandardSchemaV1<Input, Args>;
+  /** Fields of the jobs that `job()` makes, unless it is given others. */
+  defaults?: JobOptions | ((args: Args) => JobOptions);
   /** False drops the job, as made pointless by later ones of its tag. */
   shouldKeep?(job: LaterJob & { args: Args }, laterJobs: LaterJob[]): Eventually<boolean>;
   /** Gives the arguments in canonical form, such as full names for short ones. Runs without locks. */
@@ -138,7 +142,7 @@ export interface TaskletsDefinition<Args, Input, Returned>
 
 export interface Operation<Input = unknown, Result = unknown> {
   readonly name: string;
-  /** A plain job for this operation, with its locks filled in. */
+  /** A plain job for this operation, with its locks and defaults filled in. */
   job(
     ...args: undefined extends Input
       ? [args?: Input, options?: JobOptions]

@@ -58,6 +58,11 @@ export class SocketClient {
     this.#channel.close();
   }
 
+  /** For `using` and `await using`. */
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
   async #exchange(method: string, args: unknown): Promise<unknown> {
     const channel = this.#channel;
     const timeoutMs = this.#receiveTimeoutMs;

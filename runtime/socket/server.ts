@@ -37,7 +37,7 @@ export async function serveSocket(
   path: string,
   handlers: SocketHandlers,
   options: SocketServerOptions = {},
-): Promise<SocketServer> {
+): Promise<SocketServer & AsyncDisposable> {
   const logger = loggerFor(options);
   const connections = new Set<SocketServer>();
   const server = createServer({ allowHalfOpen: true }, (socket) => {
@@ -49,7 +49,7 @@ export async function serveSocket(
   const vacate = await occupy(server, path, options.mode ?? PRIVATE_FILE_MODE);
   server.on("error", (error) => logger.error({ err: error }, `${path} cannot take a client`));
   let closed: Promise<void> | undefined;
-  return {
+  return disposable({
     close() {
       closed ??= new Promise((resolve) => {
         vacate();
@@ -58,7 +58,12 @@ export async function serveSocket(
       });
       return closed;
     },
-  };
+  });
+}
+
+/** For `await using`. */
+function disposable(server: SocketServer): SocketServer & AsyncDisposable {
+  return { ...server, [Symbol.asyncDispose]: server.close };
 }
 
 /** Serves one client, such as a parent process on standard input and output. */
@@ -66,7 +71,7 @@ export function servePipes(
   pipes: Pipes,
   handlers: SocketHandlers,
   options: SocketServerOptions = {},
-): SocketServer {
+): SocketServer & AsyncDisposable {
   const { encodeError = refusalOf } = options;
   const logger = loggerFor(options);
   const channel = new Channel(pipes, options);
@@ -102,7 +107,7 @@ export function servePipes(
   converse()
     .catch((error: unknown) => logger.info(`socket: dropped a client: ${messageOf(error)}`))
     .finally(() => pipes.output.end(() => channel.close()));
-  return { close: async () => channel.close() };
+  return disposable({ close: async () => channel.close() });
 }
 
 function handlerOf(method: string, handlers: SocketHandlers): SocketHandlers[string] {

@@ -20,6 +20,7 @@ export interface Workplace {
   readonly requester: Requester;
   readonly outbox: Outbox;
   readonly queue: string;
+  readonly client: Step["client"];
 }
 
 /** An assignment on its worker. Most handlers use neither the signal nor the holder, so those are made on demand. */
@@ -51,6 +52,10 @@ export class Attempt implements Scope {
       this.workplace.queue,
     );
     return this.madeHolder;
+  }
+
+  get client(): Step["client"] {
+    return this.workplace.client;
   }
 
   get fencingToken(): number {
@@ -118,6 +123,14 @@ class AttemptStep implements Step {
 
   get jobId(): number {
     return this.#attempt.assignment.job;
+  }
+
+  get op(): string {
+    return this.#attempt.assignment.op;
+  }
+
+  get client(): Step["client"] {
+    return this.#attempt.client;
   }
 
   get tag(): string | undefined {

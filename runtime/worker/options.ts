@@ -1,7 +1,14 @@
 import { statSync } from "node:fs";
 import { z } from "zod";
 import { MAX_SLOTS } from "../../machines/limits.js";
-import { wholeNumber } from "../../machines/schemas/validate.js";
+import { expecting, wholeNumber } from "../../machines/schemas/validate.js";
+import type { Step } from "../operations/operation.js";
+
+/**
+ * Wraps an attempt. `next` runs all its phases, and gives the result or throws what they threw.
+ * What this returns does not count; what it throws becomes the attempt's error.
+ */
+export type Around = (step: Step, next: () => Promise<unknown>) => unknown;
 
 export interface WorkOptions {
   /** How many steps run at once; default 10. */
@@ -12,6 +19,8 @@ export interface WorkOptions {
   lockTimeoutMs?: number;
   /** How long running steps may finish when the worker is closed or stopped; default 5 s. */
   graceMs?: number;
+  /** Wraps every attempt: for logging, a tenant's context or error reporting. */
+  around?: Around;
 }
 
 export const workOptionsSchema = z.strictObject({
@@ -24,6 +33,9 @@ export const workOptionsSchema = z.strictObject({
     .optional(),
   lockTimeoutMs: wholeNumber(1).optional(),
   graceMs: wholeNumber(0).optional(),
+  around: z
+    .custom<Around>((value) => typeof value === "function", expecting("a function"))
+    .optional(),
 });
 
 export interface CloseOptions {

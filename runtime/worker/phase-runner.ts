@@ -26,6 +26,8 @@ export class PhaseRunner implements Workpiece {
   tasklets: Tasklet[] | undefined;
   hooks: StepHooks | undefined;
   report: Report | undefined;
+  /** What the report was made from, if a phase threw. */
+  error: { thrown: unknown } | undefined;
 
   constructor(
     public state: State<AttemptVocabulary>,
@@ -101,6 +103,7 @@ const implementation: Implementation<PhaseRunner, AttemptVocabulary> = {
     },
     keepError(runner, thrown) {
       const { attempt, errorKind } = runner;
+      runner.error = { thrown };
       // The job goes on with the loss as its error, so this one would be seen nowhere else.
       if (attempt.assignment.afterLoss && !isDeferral(thrown))
         attempt.log(`after the loss of a worker: ${messageOf(thrown)}`);

@@ -18,11 +18,13 @@ import { decode } from "../encoding.js";
 import type { Cancel } from "../environment.js";
 import { currentScope } from "../locks/holder.js";
 import { isOperation } from "../operations/define.js";
-import type { AnyOperation, Definition } from "../operations/operation.js";
+import type { AnyOperation, Definition, Step } from "../operations/operation.js";
 import { activeTracing } from "../tracing.js";
+import { performAround } from "./around.js";
 import { Attempt, type Workplace } from "./attempt.js";
 import { hasPostHooks } from "./hooks.js";
 import {
+  type Around,
   type CloseOptions,
   closeOptionsSchema,
   DEFAULT_CONCURRENCY,
@@ -53,6 +55,7 @@ export class Worker {
   readonly #stopListening: Cancel;
   readonly #onClosed: () => void;
   readonly #graceMs: number;
+  readonly #around: Around | undefined;
   readonly #left = new Deferred();
   #epoch = 0;
   /** For one heartbeat only: an older supervisor that takes over would refuse every one that has them. */
@@ -68,11 +71,13 @@ export class Worker {
     operations: readonly AnyOperation[],
     options: WorkOptions,
     onClosed: () => void,
+    client: Step["client"],
   ) {
     const { transport, addresses, process, newId } = requester.environment;
     const {
       concurrency = DEFAULT_CONCURRENCY,
       hooksDir,
+      around,
       lockTimeoutMs = DEFAULT_LOCK_TIMEOUT_MS,
       graceMs = DEFAULT_GRACE_MS,
     } = validate(workOptionsSchema, options, "invalid-option");
@@ -80,6 +85,7 @@ export class Worker {
     this.#requester = requester;
     this.#onClosed = onClosed;
     this.#graceMs = graceMs;
+    this.#around = around;
     this.#definitions = byName(operations);
     const named = (has: (definition: Definition) => unknown): string[] =>
       [...this.#definitions.values()].filter(has).map(({ name }) => name);
@@ -95,6 +101,7 @@ export class Worker {
     this.#workplace = {
       requester,
       queue: "",
+      client,
       outbox: new Outbox(requester, addresses.fromWorker(this.id, "report"), this.#gone.signal),
     };
     this.#stopListening = transport.subscribe(addresses.orders(this.id), ({ data }) => {
@@ -145,6 +152,11 @@ export class Worker {
     if (graceMs === 0) this.#hurry.resolve();
     this.#closed ??= Promise.resolve().then(() => this.#leave(graceMs));
     return this.#closed;
+  }
+
+  /** For `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
   }
 
   async #leave(graceMs: number): Promise<void> {
@@ -235,7 +247,10 @@ export class Worker {
       return;
     }
     const runner = new PhaseRunner(this.#phases.initial, definition, attempt, this.#phaseOptions);
-    const perform = (): Promise<Report> => currentScope.run(attempt, () => runner.perform());
+    const perform = (): Promise<Report> =>
+      currentScope.run(attempt, () =>
+        this.#around ? performAround(this.#around, runner) : runner.perform(),
+      );
     const { namespace } = this.#requester.environment.addresses;
     const performing = activeTracing()?.attempt(namespace, assignment, perform) ?? perform();
     void performing.then((report) => this.#end(attempt, report));

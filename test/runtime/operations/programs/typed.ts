@@ -1,5 +1,5 @@
 // A user's program, which is compiled and never run. Each expected error fails the compilation if it is absent.
-import { defineOperation, exec, start, withFollowUps } from "interlock-runtime";
+import { type Client, defineOperation, exec, start, withFollowUps } from "interlock-runtime";
 import { z } from "zod";
 
 /** `true` only for the very same type, so that `any` does not pass. */
@@ -13,10 +13,12 @@ const transfer = defineOperation({
   name: "transfer",
   args: z.object({ from: z.string(), to: z.string(), cents: z.number().default(1) }),
   locks: ({ from, to }) => ({ account: [from, to] }),
+  defaults: ({ from, cents }) => ({ tag: from, priority: cents > 100 ? -1 : 0 }),
   lockLevels: { ledger: ({ from }) => ({ among: [from], atLeast: 1 }) },
   async run({ cents }, step) {
     typeOf(cents).is<number>(true);
     typeOf(step.fencingToken).is<number>(true);
+    typeOf(step.client).is<Client>(true);
     return { moved: cents };
   },
 });
@@ -41,6 +43,13 @@ const amended = defineOperation({
 
 const runtime = await start({ levels: ["account", { name: "ledger", registered: true }] });
 await runtime.work([transfer, nothing, annotated, parent, parts, amended, exec]);
+await using worker = await runtime.work([nothing], {
+  around(step, next) {
+    typeOf(step.client).is<Client>(true);
+    return next();
+  },
+});
+typeOf(worker.id).is<string>(true);
 
 const job = await runtime.submit(transfer.job({ from: "a", to: "b" }, { tag: "customer" }));
 typeOf(await job.result()).is<{ moved: number }>(true);
@@ -83,6 +92,8 @@ transfer.job();
 annotated.job(7);
 // @ts-expect-error: there is no such option.
 nothing.job(undefined, { tga: "t" });
+// @ts-expect-error: a default is a job's field.
+defineOperation({ name: "typo", defaults: { atempts: 3 }, run() {} });
 // @ts-expect-error: a level takes names.
 await runtime.withLocks({ account: 7 }, () => {});
 // @ts-expect-error: the wrapper keeps its function's parameters.
