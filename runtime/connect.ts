@@ -1,11 +1,12 @@
 import { validate } from "../machines/schemas/validate.js";
 import { Client } from "./client/client.js";
-import { findAndLink } from "./link.js";
+import { closeWith, findAndLink } from "./link.js";
 import { type ConnectOptions, connectSchema } from "./options.js";
 
 /** Connects to a namespace as a client only. A supervisor need not be running yet. */
 export async function connect(options: ConnectOptions = {}): Promise<Client> {
   validate(connectSchema, options, "invalid-option");
   const link = await findAndLink(options);
-  return new Client(link.environment, options.requestTimeoutMs, link.close);
+  const client = new Client(link.environment, options.requestTimeoutMs, link.close);
+  return options.connection ? closeWith(link, client) : client;
 }

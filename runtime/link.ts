@@ -6,10 +6,18 @@ import { InterlockError } from "../machines/errors.js";
 import { FAREWELL_MS } from "./client/requester.js";
 import { systemClock, waitAtMost } from "./clock.js";
 import type { Environment } from "./environment.js";
+import { borrow, wayOf } from "./nats/borrowed.js";
 import { openConnection } from "./nats/connection.js";
 import { PulseThread } from "./nats/pulse.js";
+import { findPulseProgram } from "./nats/pulse-program.js";
 import { NatsTransport } from "./nats/transport.js";
-import { type ConnectOptions, DEFAULT_DATA_DIR, DEFAULT_NAMESPACE, loggerFor } from "./options.js";
+import {
+  type ConnectOptions,
+  DEFAULT_DATA_DIR,
+  DEFAULT_NAMESPACE,
+  hasOutsideServer,
+  loggerFor,
+} from "./options.js";
 import { isKnownDead, thisProcess } from "./processes/identity.js";
 import { reachServer } from "./server/embedded.js";
 
@@ -20,9 +28,9 @@ export interface Link {
   close(): Promise<void>;
 }
 
-/** Links to `servers`, or else to the server that runs on the data folder. */
+/** Links to `servers` or by `connection`, or else to the server that runs on the data folder. */
 export async function findAndLink(options: ConnectOptions): Promise<Link> {
-  if (options.servers) return openLink(options, loggerFor(options));
+  if (hasOutsideServer(options)) return openLink(options, loggerFor(options));
   const { dataDir = DEFAULT_DATA_DIR } = options;
   const absent = new InterlockError(
     "no-server",
@@ -38,6 +46,18 @@ export async function findAndLink(options: ConnectOptions): Promise<Link> {
   );
   if (!link) throw absent;
   return link;
+}
+
+/** Nothing works once the application has closed its own connection, so the client follows it. */
+export function closeWith<Closable extends { close(options: { graceMs: number }): Promise<void> }>(
+  { connection, environment }: Link,
+  client: Closable,
+): Closable {
+  connection
+    .closed()
+    .then(() => client.close({ graceMs: 0 }))
+    .catch((error: unknown) => environment.logger.warn({ err: error }, "could not close"));
+  return client;
 }
 
 export async function openLink(
@@ -59,8 +79,10 @@ export async function openLink(
   const inboxPrefix = addresses.inbox(role);
   const urls = [servers].flat();
   const destination = { servers: urls, inboxPrefix, token, user, password, credentialsFile, tls };
-  const connection = await openConnection(destination);
-  const pulses = new PulseThread(destination, logger);
+  const program = await findPulseProgram();
+  const { connection: lent } = options;
+  const connection = lent ? borrow(lent, hostsSupervisor) : await openConnection(destination);
+  const pulses = new PulseThread(program, { ...destination, ...(lent && wayOf(lent)) }, logger);
   const close = async (): Promise<void> => {
     if (!connection.isClosed()) await waitAtMost(systemClock, FAREWELL_MS, connection.flush());
     await Promise.all([connection.close(), pulses.close()]);

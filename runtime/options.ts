@@ -1,11 +1,13 @@
 /** The options that `connect`, `start`, `backup` and `restore` share. */
 
+import type { NatsConnection } from "nats";
 import { type LevelWithSilent, type Logger, destination as logDestination, pino } from "pino";
 import { z } from "zod";
 import { InterlockError } from "../machines/errors.js";
 import { subjectNameSchema } from "../machines/schemas/names.js";
 import { expecting, wholeNumber } from "../machines/schemas/validate.js";
 import type { Access } from "./nats/access.js";
+import { isConnection } from "./nats/borrowed.js";
 
 export const DEFAULT_DATA_DIR = ".interlock";
 
@@ -24,6 +26,11 @@ const LOG_LEVELS = [
 export interface ConnectOptions extends Access {
   /** URLs of an existing NATS server or cluster. */
   servers?: string | string[];
+  /**
+   * In place of `servers`: the application's own connection, which stays open after `close`.
+   * Credentials that are given beside it are for the heartbeat thread, which needs one of its own.
+   */
+  connection?: NatsConnection;
   /** Without `servers`: the folder of the embedded server. */
   dataDir?: string;
   namespace?: string;
@@ -51,6 +58,12 @@ export const connectSchema = z.strictObject({
       expecting("a URL or a list of URLs"),
     )
     .optional(),
+  connection: z
+    // A wrong one is not quoted: it may be a connection's options, with their secrets.
+    .custom(isConnection, {
+      error: 'expected what connect() of the "nats" package 2.x resolves to',
+    })
+    .optional(),
   dataDir: path,
   namespace: subjectNameSchema.optional(),
   role: subjectNameSchema.optional(),
@@ -66,6 +79,16 @@ export const connectSchema = z.strictObject({
     .optional(),
 });
 
+/** Whether the options name a server other than the embedded one. */
+export function hasOutsideServer({ servers, connection, dataDir }: ConnectOptions): boolean {
+  if (connection && (servers || dataDir))
+    throw new InterlockError(
+      "invalid-option",
+      '"connection" cannot go with "servers" or "dataDir"',
+    );
+  return Boolean(servers || connection);
+}
+
 /** JetStream keeps no more copies than this. */
 const MAX_REPLICAS = 5;
 
@@ -74,9 +97,10 @@ export const replicasSchema = wholeNumber(1, MAX_REPLICAS).optional();
 /** How many servers keep each stream of a new namespace. */
 export function replicasOf({
   servers,
+  connection,
   replicas = 1,
 }: ConnectOptions & { replicas?: number }): number {
-  if (servers || replicas === 1) return replicas;
+  if (servers || connection || replicas === 1) return replicas;
   throw new InterlockError(
     "invalid-option",
     '"replicas" needs the "servers" of a JetStream cluster',

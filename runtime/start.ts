@@ -7,11 +7,12 @@ import { InterlockError } from "../machines/errors.js";
 import { validate, wholeNumber } from "../machines/schemas/validate.js";
 import { Client } from "./client/client.js";
 import type { Environment } from "./environment.js";
-import { openLink } from "./link.js";
+import { closeWith, openLink } from "./link.js";
 import { openStorage } from "./nats/jetstream.js";
 import {
   type ConnectOptions,
   connectSchema,
+  hasOutsideServer,
   loggerFor,
   replicasOf,
   replicasSchema,
@@ -57,7 +58,7 @@ export class Runtime extends Client {
   /** @internal */
   constructor(
     readonly supervisor: SupervisorInfo,
-    /** Nothing if it was started on `servers`. */
+    /** Nothing if it was started on `servers` or a `connection`. */
     readonly server: EmbeddedServerInfo | undefined,
     ...client: [Environment, number | undefined, () => Promise<void>]
   ) {
@@ -73,15 +74,17 @@ const startSchema = connectSchema.extend({
 });
 
 /**
- * Runs a supervisor and returns a client. Without `servers` it starts its own NATS server;
- * without `dataDir` too, on a temporary folder. If a supervisor is active, this one stands by.
+ * Runs a supervisor and returns a client. Without `servers` or `connection` it starts its own
+ * NATS server; without `dataDir` too, on a temporary folder. If a supervisor is active, this one stands by.
  */
 export async function start(options: StartOptions = {}): Promise<Runtime> {
   validate(startSchema, options, "invalid-option");
-  const { servers, port, sync } = options;
+  const { port, sync } = options;
+  const isOutside = hasOutsideServer(options);
   const replicas = replicasOf(options);
-  if (servers && (port !== undefined || sync !== undefined)) {
-    const message = '"port" and "sync" are for the embedded server, and cannot go with "servers"';
+  if (isOutside && (port !== undefined || sync !== undefined)) {
+    const message =
+      '"port" and "sync" are for the embedded server, and cannot go with "servers" or "connection"';
     throw new InterlockError("invalid-option", message);
   }
   const logger = loggerFor(options);
@@ -92,7 +95,7 @@ export async function start(options: StartOptions = {}): Promise<Runtime> {
   try {
     let info: EmbeddedServerInfo | undefined;
     let access: ConnectOptions = options;
-    if (!servers) {
+    if (!isOutside) {
       const dataDir = options.dataDir ?? (await mkdtemp(join(tmpdir(), "interlock-")));
       if (!options.dataDir) undoings.push(() => rm(dataDir, { recursive: true, force: true }));
       const server = await startServer({
@@ -121,7 +124,8 @@ export async function start(options: StartOptions = {}): Promise<Runtime> {
     supervisor.stopped.catch((error: unknown) =>
       logger.fatal({ err: error }, "the supervisor cannot go on"),
     );
-    return new Runtime(supervisor, info, environment, options.requestTimeoutMs, undo);
+    const runtime = new Runtime(supervisor, info, environment, options.requestTimeoutMs, undo);
+    return options.connection ? closeWith(link, runtime) : runtime;
   } catch (error) {
     await undo();
     throw error;

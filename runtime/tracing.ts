@@ -1,10 +1,10 @@
 /** OpenTelemetry: carries a submitter's context to the handler. Without a tracer, nothing is loaded. */
 
-import { createRequire } from "node:module";
 import type * as OpenTelemetry from "@opentelemetry/api";
 import { messageOf } from "../machines/errors.js";
 import type { JobSpec, TraceContext } from "../machines/schemas/job.js";
 import type { Assignment, Report } from "../machines/schemas/worker.js";
+import required from "./required.cjs";
 
 /** Where every 1.x copy of the API keeps what an SDK has registered. */
 const REGISTRY = Symbol.for("opentelemetry.js.api.1");
@@ -15,12 +15,12 @@ let tracing: Tracing | undefined;
 /** Nothing unless this process has registered a tracer provider. */
 export function activeTracing(): Tracing | undefined {
   if (!globals[REGISTRY]?.trace) return undefined;
-  tracing ??= new Tracing(createRequire(import.meta.url)("@opentelemetry/api"));
+  tracing ??= new Tracing(required.loadOpenTelemetry());
   return tracing;
 }
 
 class Tracing {
-  constructor(private readonly api: typeof OpenTelemetry) {}
+  constructor(private readonly api: Omit<typeof OpenTelemetry, "default">) {}
 
   /** Calls `send` within a span. `mark` gives a job that span's context. */
   async submit(

@@ -9,6 +9,7 @@ import {
   connectSchema,
   DEFAULT_DATA_DIR,
   DEFAULT_NAMESPACE,
+  hasOutsideServer,
 } from "../options.js";
 import { ServerFolder } from "../server/folder.js";
 import { Checkpoints, type Manifest } from "../storage/checkpoints.js";
@@ -32,12 +33,13 @@ class Overtaken extends Error {}
  */
 export async function backup(file: string, options: ConnectOptions = {}): Promise<BackupSummary> {
   validate(connectSchema, options, "invalid-option");
-  const { servers, dataDir = DEFAULT_DATA_DIR, namespace = DEFAULT_NAMESPACE } = options;
+  const { dataDir = DEFAULT_DATA_DIR, namespace = DEFAULT_NAMESPACE } = options;
+  const isOutside = hasOutsideServer(options);
   const absent = new InterlockError(
     "invalid-option",
-    `nothing to back up: ${servers ? "the server" : dataDir} has no namespace "${namespace}"`,
+    `nothing to back up: ${isOutside ? "the server" : dataDir} has no namespace "${namespace}"`,
   );
-  if (!servers && !existsSync(new ServerFolder(dataDir).path)) throw absent;
+  if (!isOutside && !existsSync(new ServerFolder(dataDir).path)) throw absent;
   return withServer(options, async (connection) => {
     if (!(await hasStorage(connection, namespace))) throw absent;
     const storage = await openStorage(connection, { namespace, replicas: 1 });

@@ -1,7 +1,7 @@
 import type { NatsConnection } from "nats";
 import { InterlockError, messageOf } from "../../machines/errors.js";
 import { findAndLink } from "../link.js";
-import { type ConnectOptions, DEFAULT_DATA_DIR, loggerFor } from "../options.js";
+import { type ConnectOptions, DEFAULT_DATA_DIR, hasOutsideServer, loggerFor } from "../options.js";
 import { startServer } from "../server/embedded.js";
 
 /** Connects for the length of `use`. A data folder that has no server running gets one meanwhile. */
@@ -9,8 +9,10 @@ export async function withServer<Result>(
   options: ConnectOptions,
   use: (connection: NatsConnection) => Promise<Result>,
 ): Promise<Result> {
-  const { servers, dataDir = DEFAULT_DATA_DIR } = options;
-  const server = servers ? undefined : await startServer({ dataDir, logger: loggerFor(options) });
+  const { dataDir = DEFAULT_DATA_DIR } = options;
+  const server = hasOutsideServer(options)
+    ? undefined
+    : await startServer({ dataDir, logger: loggerFor(options) });
   try {
     const link = await findAndLink({ ...options, role: options.role ?? "supervisor" });
     try {

@@ -7,6 +7,8 @@ import { rotateServers } from "./rotation.js";
 export interface Destination extends Access {
   servers: string[];
   inboxPrefix: string;
+  /** From the application's own connection. What `Access` says goes first. */
+  inherited?: Pick<ConnectionOptions, "token" | "user" | "pass" | "tls">;
 }
 
 /** A server that has not answered by then is reported as missing. */
@@ -29,6 +31,7 @@ export async function openConnection(destination: Destination): Promise<NatsConn
       ignoreAuthErrorAbort: true,
       pingInterval: PING_INTERVAL_MS,
       noAsyncTraces: true,
+      ...destination.inherited,
       ...access,
     });
     return rotateServers(connection);

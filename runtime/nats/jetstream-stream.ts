@@ -3,7 +3,7 @@ import {
   DiscardPolicy,
   headers,
   type JetStreamManager,
-  NatsError,
+  type NatsError,
   nanos,
   StorageType,
   type StreamConfig,
@@ -129,7 +129,8 @@ export class JetStreamStream implements Stream {
 /** For a `catch`: lets one of JetStream's errors pass as nothing. */
 export function unless(code: number): (error: unknown) => undefined {
   return (error) => {
-    if (error instanceof NatsError && error.api_error?.err_code === code) return undefined;
+    // The application's own connection may come from another copy of `nats`, with its own class.
+    if ((error as NatsError | undefined)?.api_error?.err_code === code) return undefined;
     throw error;
   };
 }

@@ -2,6 +2,7 @@
 
 import { parentPort, workerData } from "node:worker_threads";
 import type { NatsConnection } from "nats";
+import { messageOf } from "../../machines/errors.js";
 import { systemClock } from "../clock.js";
 import { ignore } from "../deferred.js";
 import { decode } from "../encoding.js";
@@ -43,6 +44,7 @@ async function pulse(subject: string, lease: SharedLease): Promise<void> {
   connecting ??= import("./connection.js").then(({ openConnection }) => openConnection(workerData));
   const connection = await connecting.catch((error: unknown) => {
     connecting = undefined;
+    parentPort?.postMessage(messageOf(error));
     throw error;
   });
   const sentAt = systemClock.elapsed();

@@ -3,6 +3,7 @@ import type { Logger } from "pino";
 import { systemClock } from "../clock.js";
 import type { Pulse } from "../environment.js";
 import type { Destination } from "./connection.js";
+import type { Program } from "./pulse-program.js";
 import { type PulseOrder, SharedLease } from "./shared-lease.js";
 
 /** A heartbeat that is a little late needs no help yet. */
@@ -13,6 +14,7 @@ export class PulseThread {
   private thread: Worker | undefined;
 
   constructor(
+    private readonly program: Program,
     private readonly destination: Destination,
     private readonly logger: Logger,
   ) {}
@@ -41,15 +43,18 @@ export class PulseThread {
 
   private send(order: PulseOrder): void {
     if (!this.thread) {
-      this.thread = new Worker(new URL("./pulse-thread.js", import.meta.url), {
+      this.thread = new Worker(this.program, {
+        eval: typeof this.program === "string",
         workerData: this.destination,
         execArgv: [],
       });
-      this.thread.on("error", (error) =>
+      const warn = (reason: string): void =>
         this.logger.warn(
-          `the heartbeat thread failed, so a handler that blocks for a whole lease will be fenced: ${error.message}`,
-        ),
-      );
+          `the heartbeat thread failed, so a handler that blocks for a whole lease will be fenced: ${reason}`,
+        );
+      this.thread.on("error", (error) => warn(error.message));
+      // Its only message says why it could not connect. It tries on, so once is enough.
+      this.thread.once("message", warn);
       this.thread.unref();
     }
     this.thread.postMessage(order);

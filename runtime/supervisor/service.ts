@@ -1,16 +1,16 @@
 /** NATS's service discovery: the answers to `$SRV.PING`, `$SRV.INFO` and `$SRV.STATS`. */
 
-import { createRequire } from "node:module";
 import type { Usage } from "../../actors/services/requests/router.js";
 import { requestSchemas } from "../../machines/schemas/requests.js";
 import { encode } from "../encoding.js";
 import type { Cancel, Environment } from "../environment.js";
+import required from "../required.cjs";
 
 const NAME = "interlock";
 const VERBS = ["PING", "INFO", "STATS"] as const;
 const NANOS_PER_MS = 1e6;
 
-const { version, description } = createRequire(import.meta.url)("interlock-runtime/package.json");
+const { version, description } = required.manifest;
 
 /** The subjects at which the service with this id is asked; with `*`, any of them is. */
 export function discoverySubjects(id: string): string[] {

@@ -8,7 +8,7 @@ import { CompilerState, Extractor, ExtractorConfig } from "@microsoft/api-extrac
 export function apiReport() {
   const { name, exports } = JSON.parse(readFileSync("package.json", "utf8"));
   const entries = Object.entries(exports).filter(([, { types }]) => types);
-  const files = entries.map(([, { types }]) => resolve(types));
+  const files = entries.map(([, { types }]) => resolve(types.default));
   const folder = mkdtempSync(join(tmpdir(), "interlock-api-"));
   const configs = files.map((file) => configFor(file, files, folder));
   const compilerState = CompilerState.create(configs[0], { additionalEntryPoints: files });
