@@ -1,3 +1,5 @@
+import { knowByMark } from "./marks.js";
+
 /** Why a request was refused or a job did not succeed. Programs may branch on these. */
 export type ErrorCode =
   | "invalid-request"
@@ -75,9 +77,16 @@ export class InterlockError extends Error {
   }
 }
 
+knowByMark(InterlockError, "InterlockError");
+
+/** Also one from another realm, as Node's own are under Jest. */
+export function isError(thrown: unknown): thrown is Error {
+  return thrown instanceof Error || Object.prototype.toString.call(thrown) === "[object Error]";
+}
+
 /** The message of anything that can be thrown. */
 export function messageOf(thrown: unknown): string {
-  if (thrown instanceof Error) return String(thrown.message || thrown.name);
+  if (isError(thrown)) return String(thrown.message || thrown.name);
   try {
     return typeof thrown === "object" ? JSON.stringify(thrown) : String(thrown);
   } catch {

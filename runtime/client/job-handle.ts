@@ -6,6 +6,7 @@ import {
   type JobStatus,
 } from "../../machines/charts/statuses.js";
 import { InterlockError } from "../../machines/errors.js";
+import { knowByMark } from "../../machines/marks.js";
 import type { Ending, JobChanges, Why } from "../../machines/schemas/answers.js";
 import { jobIdSchema } from "../../machines/schemas/job.js";
 import { LONG_POLL_MS, requestSchemas } from "../../machines/schemas/requests.js";
@@ -31,6 +32,8 @@ export class JobError extends InterlockError {
     );
   }
 }
+
+knowByMark(JobError, "JobError");
 
 export interface CancelOptions {
   /** Fences a running step that has not stopped after `graceMs` (default 2 s), and frees its locks. */

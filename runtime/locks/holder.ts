@@ -8,6 +8,7 @@ import { findUndefinedLocks, type Locks, type Names } from "../../machines/schem
 import { LONG_POLL_MS, type RequestOf } from "../../machines/schemas/requests.js";
 import type { LockValue } from "../../machines/schemas/values.js";
 import type { Requester } from "../client/requester.js";
+import { sharedByCopies } from "../copies.js";
 import { ignore } from "../deferred.js";
 import { checkLevel } from "./levels.js";
 
@@ -58,7 +59,7 @@ export interface Scope {
   readonly parent: Scope | undefined;
 }
 
-export const currentScope = new AsyncLocalStorage<Scope>();
+export const currentScope = sharedByCopies("scope", () => new AsyncLocalStorage<Scope>());
 
 /** By this a child process joins its parent's holder. Its value is `<queue>:<holder>`. */
 export const HOLDER_VARIABLE = "INTERLOCK_HOLDER";

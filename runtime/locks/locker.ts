@@ -1,6 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { z } from "zod";
 import { InterlockError } from "../../machines/errors.js";
+import { knowByMark } from "../../machines/marks.js";
 import type { LockSnapshot } from "../../machines/schemas/answers.js";
 import type { Locks } from "../../machines/schemas/locks.js";
 import { requestSchemas } from "../../machines/schemas/requests.js";
@@ -74,6 +75,8 @@ class Section implements Scope {
     this.locks = holder.locksFor(this, (grant) => this.grants.push(grant));
   }
 }
+
+knowByMark(Section, "Section");
 
 /** Locks without a job. */
 export class Locker {

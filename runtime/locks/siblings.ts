@@ -5,6 +5,7 @@
 
 import { InterlockError } from "../../machines/errors.js";
 import { pause } from "../clock.js";
+import { sharedByCopies } from "../copies.js";
 import type { Clock } from "../environment.js";
 
 /** A call's place in line. `leave` must follow, whether or not its turn came. */
@@ -15,7 +16,7 @@ export interface Place {
 }
 
 /** By what they joined, through any client. Each controller aborts when its call comes first. */
-const lines = new WeakMap<object, Set<AbortController>>();
+const lines = sharedByCopies("siblings", () => new WeakMap<object, Set<AbortController>>());
 
 export function joinSiblings(joined: object, clock: Clock): Place {
   const line = lines.get(joined) ?? new Set();

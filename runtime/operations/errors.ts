@@ -1,3 +1,5 @@
+import { isError } from "../../machines/errors.js";
+import { knowByMark } from "../../machines/marks.js";
 import type { STEP_FAILURE_KINDS } from "../../machines/state/job-record.js";
 
 export type StepFailureKind = (typeof STEP_FAILURE_KINDS)[number];
@@ -76,6 +78,15 @@ export class Deferral extends Error {
   }
 }
 
+for (const [name, known] of Object.entries({
+  StepError,
+  PrerequisiteError,
+  ExecutionError,
+  PermanentError,
+  Deferral,
+}))
+  knowByMark(known, name);
+
 export function isStepError(thrown: unknown): thrown is StepError {
   return STEP_ERROR in Object(thrown);
 }
@@ -92,7 +103,7 @@ export function throwIfFalse(answer: unknown, guard: string): void {
 /** Where an error was thrown, and its causes. Nothing else of it: its fields may hold secrets. */
 export function stackOf(thrown: unknown): string | undefined {
   const errors = new Set<Error>();
-  for (let error = thrown; error instanceof Error && !errors.has(error); error = error.cause)
+  for (let error = thrown; isError(error) && !errors.has(error); error = error.cause)
     errors.add(error);
   return [...errors].map(({ stack }) => stack).join("\ncaused by ") || undefined;
 }
