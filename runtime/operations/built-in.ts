@@ -75,3 +75,6 @@ function worded<Value>(schema: z.ZodType<Value>): StandardSchemaV1<Value> {
   };
   return { "~standard": { version: 1, vendor: "interlock", validate } };
 }
+
+// By this the command knows it, also from another copy of the package, and asks for `--allow-exec`.
+Object.defineProperty(exec, Symbol.for("interlock.exec"), { value: true });

@@ -13,7 +13,7 @@ import { Batch } from "../batch.js";
 import { connectOptions } from "../connection.js";
 import { CommandFailure, codeOf } from "../failure.js";
 import { JobFile } from "../input/job-file.js";
-import { loadOperations } from "../input/operations-module.js";
+import { loadOperations, type Offer } from "../input/operations-module.js";
 import { levels, wholeNumber } from "../input/values.js";
 import { addUiOptions, type Listening, serveVisualizer, type UiOptions } from "../listening.js";
 import { isInteractive, note } from "../output/terminal.js";
@@ -38,9 +38,8 @@ interface RunOptions extends UiOptions {
   sync?: StartOptions["sync"];
 }
 
-interface Setup extends SharedOptions, Pick<RunOptions, "workers" | "hooksDir"> {
+interface Setup extends SharedOptions, Offer, Pick<RunOptions, "workers" | "hooksDir"> {
   file: JobFile;
-  operations: AnyOperation[];
 }
 
 export function define(command: Command): void {
@@ -68,7 +67,7 @@ async function run(path: string, options: RunOptions, command: Command): Promise
   // A job of another queue inherits that queue's folder, and may well call `run`.
   if (!isOnCommandLine(command, "dataDir")) delete shared.dataDir;
   const file = await JobFile.read(path);
-  const operations = await loadOperations(options.operations, { allowExec: true });
+  const offer = await loadOperations(options.operations, { allowExec: true });
   const settings = await connectOptions(shared);
   const stopped = nextStopSignal();
   // Archiving is off so that a run which resumes finds every job as it ended.
@@ -83,7 +82,7 @@ async function run(path: string, options: RunOptions, command: Command): Promise
     if (options.ui) visualizer = await serveVisualizer(runtime, options);
     if (visualizer) note(`the visualizer is at ${visualizer.url}`);
     passToChildren({ ...shared, dataDir: runtime.server?.dataDir });
-    const setup = { ...shared, ...options, file, operations };
+    const setup = { ...shared, ...options, file, ...offer };
     const signal = await Promise.race([
       runFile(runtime, setup),
       stopped,
@@ -105,7 +104,7 @@ async function run(path: string, options: RunOptions, command: Command): Promise
 }
 
 async function runFile(runtime: Runtime, setup: Setup): Promise<void> {
-  const { file, operations, dataDir, workers, hooksDir } = setup;
+  const { file, operations, dataDir, workers, hooksDir, around } = setup;
   const before = await runtime.queue.status();
   await file.check({ levels: before.levels, operations });
   // The journal remembers the answer to a request, so the same jobs get the same ids again.
@@ -120,7 +119,7 @@ async function runFile(runtime: Runtime, setup: Setup): Promise<void> {
       `the queue also has ${counted(unfinished, "unfinished job")} from before, which may run too`,
     );
   }
-  await runtime.work(operations, { concurrency: workers, hooksDir });
+  await runtime.work(operations, { concurrency: workers, hooksDir, around });
   const batch = new Batch(runtime, jobs);
   await batch.follow((job) => cancelIfUnrunnable(runtime, job, operations));
   await batch.report(setup);

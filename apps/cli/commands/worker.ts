@@ -44,8 +44,12 @@ async function work(
   { concurrency, allowExec = false, hooksDir, grace }: WorkerOptions,
   command: Command,
 ): Promise<void> {
-  const operations = await loadOperations(path, { allowExec });
-  await runWorker(command, { concurrency, hooksDir, graceMs: grace }, async () => operations);
+  const { operations, around } = await loadOperations(path, { allowExec });
+  await runWorker(
+    command,
+    { concurrency, hooksDir, graceMs: grace, around },
+    async () => operations,
+  );
 }
 
 export async function runWorker(
