@@ -102,6 +102,7 @@ export { connect } from "./connect.js";
 export type { HolderLocks, LockOptions, WaitOptions } from "./locks/holder.js";
 export type { Held, LocksApi } from "./locks/locker.js";
 export type { Access } from "./nats/access.js";
+export type { OwnConnection } from "./nats/borrowed.js";
 export { type Permissions, permissionsFor, ROLES, type Role } from "./nats/permissions.js";
 export { type ExecArgs, type ExecResult, exec, sleep } from "./operations/built-in.js";
 export { defineOperation, findArgumentProblems, isOperation } from "./operations/define.js";

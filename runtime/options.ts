@@ -1,13 +1,12 @@
 /** The options that `connect`, `start`, `backup` and `restore` share. */
 
-import type { NatsConnection } from "nats";
 import { type LevelWithSilent, type Logger, destination as logDestination, pino } from "pino";
 import { z } from "zod";
 import { InterlockError } from "../machines/errors.js";
 import { subjectNameSchema } from "../machines/schemas/names.js";
 import { expecting, wholeNumber } from "../machines/schemas/validate.js";
 import type { Access } from "./nats/access.js";
-import { isConnection } from "./nats/borrowed.js";
+import { isConnection, type OwnConnection } from "./nats/borrowed.js";
 
 export const DEFAULT_DATA_DIR = ".interlock";
 
@@ -30,7 +29,7 @@ export interface ConnectOptions extends Access {
    * In place of `servers`: the application's own connection, which stays open after `close`.
    * Credentials that are given beside it are for the heartbeat thread, which needs one of its own.
    */
-  connection?: NatsConnection;
+  connection?: OwnConnection;
   /** Without `servers`: the folder of the embedded server. */
   dataDir?: string;
   namespace?: string;

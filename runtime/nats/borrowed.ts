@@ -5,12 +5,15 @@ import { InterlockError } from "../../machines/errors.js";
 import { Deferred } from "../deferred.js";
 import type { Destination } from "./connection.js";
 
+/** What `connect` of the `nats` package gives. Naming only a part lets that of any 2.x version fit. */
+export type OwnConnection = Pick<NatsConnection, "flush" | "isClosed" | "isDraining">;
+
 /** What the client has, and its types leave out. */
 type Configured = NatsConnection & { options: ConnectionOptions };
 type Statuses = AsyncIterable<Status> & { stop(): void };
 
 /** Goes by its shape, since the application may have another copy of the `nats` package. */
-export function isConnection(value: unknown): value is NatsConnection {
+export function isConnection(value: unknown): value is OwnConnection {
   const { subscribe, jetstreamManager, options } = Object(value);
   return typeof subscribe === "function" && typeof jetstreamManager === "function" && !!options;
 }
@@ -19,11 +22,12 @@ export function isConnection(value: unknown): value is NatsConnection {
  * A view of the connection for the rest of the runtime to treat as its own. Closing the view ends
  * only what was begun through it. It counts as closed once the owner drains or closes the connection.
  */
-export function borrow(connection: NatsConnection, hostsSupervisor: boolean): NatsConnection {
+export function borrow(lent: OwnConnection, hostsSupervisor: boolean): NatsConnection {
+  const connection = lent as Configured;
   const isGone = (): boolean => connection.isClosed() || connection.isDraining();
   if (isGone())
     throw new InterlockError("invalid-option", 'the "connection" is closed or draining');
-  if (hostsSupervisor && (connection as Configured).options.noEcho) {
+  if (hostsSupervisor && connection.options.noEcho) {
     const message = 'a "connection" with "noEcho" would not hear the supervisor that runs on it';
     throw new InterlockError("invalid-option", message);
   }
@@ -57,7 +61,7 @@ export function borrow(connection: NatsConnection, hostsSupervisor: boolean): Na
 }
 
 /** How another thread can connect as this connection did. Functions, such as an authenticator, cannot go there. */
-export function wayOf(connection: NatsConnection): Pick<Destination, "servers" | "inherited"> {
+export function wayOf(connection: OwnConnection): Pick<Destination, "servers" | "inherited"> {
   const { servers = [], token, user, pass, tls } = (connection as Configured).options;
   const plainTls = Object.entries(tls ?? {}).filter(([, value]) => typeof value !== "function");
   return {

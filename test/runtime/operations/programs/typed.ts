@@ -1,5 +1,6 @@
 // A user's program, which is compiled and never run. Each expected error fails the compilation if it is absent.
 import { type Client, defineOperation, exec, start, withFollowUps } from "interlock-runtime";
+import { connect } from "nats";
 import { z } from "zod";
 
 /** `true` only for the very same type, so that `any` does not pass. */
@@ -40,6 +41,10 @@ const amended = defineOperation({
     amend: (result, outcomes) => ({ ...result, warnings: outcomes.length }),
   },
 });
+
+await start({ connection: await connect() });
+// @ts-expect-error: a connection is not its options.
+await start({ connection: { servers: "localhost" } });
 
 const runtime = await start({ levels: ["account", { name: "ledger", registered: true }] });
 await runtime.work([transfer, nothing, annotated, parent, parts, amended, exec]);
