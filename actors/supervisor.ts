@@ -11,6 +11,12 @@ import type { SupervisorOptions } from "./system/system.js";
 import { Timers } from "./system/timers.js";
 import { wire } from "./wiring.js";
 
+/** Two clocks that are read one after the other may seem to part by this much. */
+const CLOCK_JITTER_MS = 100;
+
+/** While there are schedules, a wall clock that has been set is noticed within this time. */
+const CLOCK_CHECK_MS = 1_000;
+
 /** What one pass decided. The events are saved first; only then may the rest be acted on. */
 export interface Batch {
   events: InterlockEvent[];
@@ -31,6 +37,8 @@ export class Supervisor {
   private readonly chores = new Timers();
   private readonly services: ReturnType<typeof wire>;
   private hasMoreToDo = true;
+  /** How far the wall clock is ahead of the one that never jumps. It changes only when that is set. */
+  private clockGapMs: number;
 
   /** Takes over `records`, with `wanted` settings that have been checked against them. */
   constructor(
@@ -40,7 +48,11 @@ export class Supervisor {
   ) {
     this.decisions = new Decisions(records);
     this.leases = new Leases({ records, options });
-    this.readClock();
+    const wallTime = options.clock.now();
+    this.clockGapMs = wallTime - options.clock.elapsed();
+    this.decisions.now = wallTime - records.clockSetMs;
+    const behindMs = records.timeReached - this.decisions.now;
+    if (behindMs > CLOCK_JITTER_MS) this.noteClockSet(wallTime, -behindMs);
     this.applySettings(wanted);
     const { decisions, timers, chores, leases } = this;
     this.services = wire({ records, options, decisions, timers, chores, leases });
@@ -58,7 +70,9 @@ export class Supervisor {
       this.chores.next ?? Infinity,
       this.services.archiving.dueAt,
     );
-    return Math.max(0, Math.min(dueAt - clock.now(), this.leases.nextCheckAt - clock.elapsed()));
+    const dueInMs = this.decisions.byWallClock(dueAt) - this.clockGapMs - clock.elapsed();
+    const lookInMs = this.records.schedules.size > 0 ? CLOCK_CHECK_MS : Infinity;
+    return Math.max(0, Math.min(dueInMs, lookInMs, this.leases.nextCheckAt - clock.elapsed()));
   }
 
   get usage(): ReadonlyMap<string, Usage> {
@@ -108,7 +122,23 @@ export class Supervisor {
   }
 
   private readClock(): void {
-    this.decisions.now = this.options.clock.now();
+    const { decisions, records, options } = this;
+    const wallTime = options.clock.now();
+    const setByMs = Math.round(wallTime - options.clock.elapsed() - this.clockGapMs);
+    if (Math.abs(setByMs) < CLOCK_JITTER_MS) {
+      decisions.now = wallTime - records.clockSetMs;
+      return;
+    }
+    this.clockGapMs += setByMs;
+    this.noteClockSet(wallTime, setByMs);
+    this.services.schedules.clockSet();
+    this.services.archiving.clockSet(setByMs);
+  }
+
+  private noteClockSet(wallTime: number, byMs: number): void {
+    const clockSetMs = this.records.clockSetMs + byMs;
+    this.decisions.now = wallTime - clockSetMs;
+    this.decisions.emit({ type: "settings.changed", settings: { clockSetMs } });
   }
 
   private applySettings(wanted: Partial<Settings>): void {

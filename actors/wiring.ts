@@ -24,6 +24,8 @@ import { Filters } from "./services/filters.js";
 import { Holders } from "./services/holders.js";
 import { Jobs } from "./services/jobs.js";
 import { Reports } from "./services/reports.js";
+import { Awaits } from "./services/requests/awaits.js";
+import { Deadlocks } from "./services/requests/deadlocks.js";
 import { Listings } from "./services/requests/listings.js";
 import { apiMethods } from "./services/requests/methods.js";
 import { Polls } from "./services/requests/polls.js";
@@ -84,12 +86,14 @@ export function wire({ records, options, decisions, timers, chores, leases }: Gi
   const reports = new Reports({ records, decisions, mailbox, slots, submissions });
   const values = new Values({ records, decisions, locks });
   const holders = new Holders({ decisions, mailbox, leases, asks, backlog, grants, lines, sessions, values, behaviour: behaviours.holder });
-  const polls = new Polls({ records, decisions, chores, backlog, archiving });
+  const polls = new Polls({ records, decisions, chores, backlog });
   const listings = new Listings({ records, decisions, backlog, turns, lines, slots, behaviours });
   const explanations = new Explanations({ records, decisions, backlog, dependencies, limits, slots, views });
+  const deadlocks = new Deadlocks({ decisions, backlog, lines, explanations });
+  const awaits = new Awaits({ records, decisions, mailbox, timers, slots, holders, deadlocks, polls });
   const methods = apiMethods({
     records, decisions, backlog, limits, sessions, slots, views, jobs, submissions, schedules, filters,
-    workers, values, holders, watchers, archiving, polls, listings, explanations,
+    workers, values, holders, watchers, archiving, polls, listings, explanations, awaits,
   });
   const router = new Router({ records, decisions, options, sessions, workers, reports, methods });
 
@@ -103,5 +107,5 @@ export function wire({ records, options, decisions, timers, chores, leases }: Gi
     schedules.restore();
   }
 
-  return { restore, filters, dispatcher, workers, watchers, polls, router, archiving };
+  return { restore, schedules, filters, dispatcher, workers, watchers, polls, router, archiving };
 }

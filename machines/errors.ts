@@ -25,6 +25,8 @@ export type ErrorCode =
   | "lock-not-held"
   | "lock-busy"
   | "fenced"
+  | "deadlock"
+  | "wait-timeout"
   | "event-gap"
   | "no-server"
   | "no-supervisor"

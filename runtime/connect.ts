@@ -7,5 +7,5 @@ import { type ConnectOptions, connectSchema } from "./options.js";
 export async function connect(options: ConnectOptions = {}): Promise<Client> {
   validate(connectSchema, options, "invalid-option");
   const link = await findAndLink(options);
-  return new Client(link.environment, options.requestTimeoutMs, link.close);
+  return new Client(link.environment, options, link.close);
 }

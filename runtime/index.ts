@@ -98,9 +98,10 @@ export type {
 } from "./client/steering.js";
 export type { SubmitOptions } from "./client/submitter.js";
 export type { ValuesApi } from "./client/values.js";
+export type { AwaitOptions } from "./client/waits.js";
 export { connect } from "./connect.js";
-export type { HolderLocks, LockOptions, WaitOptions } from "./locks/holder.js";
-export type { Held, LocksApi } from "./locks/locker.js";
+export type { Held, HolderLocks, LockOptions, WaitOptions, WithLocks } from "./locks/holder.js";
+export type { LocksApi } from "./locks/locker.js";
 export type { Access } from "./nats/access.js";
 export { type Permissions, permissionsFor, ROLES, type Role } from "./nats/permissions.js";
 export { type ExecArgs, type ExecResult, exec, sleep } from "./operations/built-in.js";

@@ -34,6 +34,8 @@ export interface ConnectOptions extends Access {
   role?: string;
   /** How long a request is repeated while no supervisor answers; default 30 s. */
   requestTimeoutMs?: number;
+  /** False makes `client.withLocks` a holder of its own, whatever it is called from. */
+  join?: boolean;
   /** Default: JSON lines on standard error, from `logLevel` (default "warn") up. */
   logger?: Logger;
   logLevel?: LevelWithSilent;
@@ -55,6 +57,7 @@ export const connectSchema = z.strictObject({
   namespace: subjectNameSchema.optional(),
   role: subjectNameSchema.optional(),
   requestTimeoutMs: wholeNumber(1).optional(),
+  join: z.boolean().optional(),
   logger: z.unknown().optional(),
   logLevel: z.enum(LOG_LEVELS).optional(),
   token: secret,

@@ -5,7 +5,7 @@ import { z } from "zod";
 import type { SupervisorState } from "../machines/charts/supervisor.js";
 import { InterlockError } from "../machines/errors.js";
 import { validate, wholeNumber } from "../machines/schemas/validate.js";
-import { Client } from "./client/client.js";
+import { Client, type ClientOptions } from "./client/client.js";
 import type { Environment } from "./environment.js";
 import { openLink } from "./link.js";
 import { openStorage } from "./nats/jetstream.js";
@@ -59,7 +59,7 @@ export class Runtime extends Client {
     readonly supervisor: SupervisorInfo,
     /** Nothing if it was started on `servers`. */
     readonly server: EmbeddedServerInfo | undefined,
-    ...client: [Environment, number | undefined, () => Promise<void>]
+    ...client: [Environment, ClientOptions, () => Promise<void>]
   ) {
     super(...client);
   }
@@ -121,7 +121,7 @@ export async function start(options: StartOptions = {}): Promise<Runtime> {
     supervisor.stopped.catch((error: unknown) =>
       logger.fatal({ err: error }, "the supervisor cannot go on"),
     );
-    return new Runtime(supervisor, info, environment, options.requestTimeoutMs, undo);
+    return new Runtime(supervisor, info, environment, options, undo);
   } catch (error) {
     await undo();
     throw error;

@@ -63,7 +63,13 @@ export function attemptActions({ decisions, mailbox, timers, slots, limits, orde
   };
   const recordInterruption = ({ id, record }: Job, data: Data, notBefore?: number): void => {
     const { cause = "failure", error, declared, owesPostHooks } = data;
-    const details = { cause, error, notBefore, declared, owesPostHooks };
+    const details = {
+      cause,
+      error,
+      notBefore: notBefore && decisions.byWallClock(notBefore),
+      declared,
+      owesPostHooks,
+    };
     decisions.emit({ type: "step.interrupted", job: id, step: record.step, ...details });
   };
 
@@ -78,7 +84,7 @@ export function attemptActions({ decisions, mailbox, timers, slots, limits, orde
     refundStart: (job) => limits.notStarted(job),
     orderStart(job) {
       const worker = workerOf(job);
-      orders.for(worker).start.push(assignmentFor(job, worker));
+      orders.for(worker).start.push(assignmentFor(job, worker, decisions));
     },
     orderStop(job, data) {
       const error = failureOf(job, data);
@@ -122,13 +128,15 @@ export function attemptActions({ decisions, mailbox, timers, slots, limits, orde
     recordTimeout(job) {
       const message = `timed out after ${timeoutOf(job.record)} ms`;
       const error = job.record.attempt?.stop?.error ?? { kind: "timeout", message };
-      const fenceAt = Math.min(decisions.now + KILL_GRACE_MS, fenceAtOf(job));
+      const fenceAt = decisions.byWallClock(
+        Math.min(decisions.now + KILL_GRACE_MS, fenceAtOf(job)),
+      );
       decisions.emit({ type: "step.stopping", job: job.id, error, fenceAt });
     },
     recordCancel(job, { error, fenceAt: asked = Infinity }) {
       const isFirst = job.record.status !== "canceling";
       const soonest = Math.min(asked, fenceAtOf(job));
-      const fenceAt = soonest < Infinity ? soonest : undefined;
+      const fenceAt = soonest < Infinity ? decisions.byWallClock(soonest) : undefined;
       if (!error || (!isFirst && asked === Infinity)) return;
       const type = isFirst ? "job.canceling" : "step.stopping";
       decisions.emit({ type, job: job.id, error, fenceAt });

@@ -44,8 +44,10 @@ export function holderBehaviour(uses: Uses): HolderBehaviour {
   };
   const timeOut = (holder: Holder): void => {
     const wait = uses.views.waitOf(holder.owner);
-    const waited = describeDuration(decisions.now - pendingOf(holder).since);
-    const message = `gave up after ${waited} of waiting for ${wait ? describeLockWait(wait) : "locks"}`;
+    const { since, ask } = pendingOf(holder);
+    const locked = wait ? describeLockWait(wait) : "locks";
+    const what = ask.turn === undefined ? locked : "another child process of the same holder";
+    const message = `gave up after ${describeDuration(decisions.now - since)} of waiting for ${what}`;
     mailbox.send(holder, "refused", { error: new InterlockError("lock-timeout", message) });
   };
   /** Whoever waits for a lock that is no more must hear of it. */
@@ -67,6 +69,12 @@ export function holderBehaviour(uses: Uses): HolderBehaviour {
       actions: {
         enrol: (holder) => sessions.add(holder),
         strikeOff: (holder) => sessions.remove(holder),
+        endAwaits({ id, awaits }) {
+          for (const { timer, replyTo } of awaits?.values() ?? []) {
+            timers.cancel(timer);
+            if (timer) decisions.reply(replyTo, { success: false, result: fenced(id).toJSON() });
+          }
+        },
         noteRequest(holder, { pending }) {
           holder.pending = pending;
         },
@@ -96,11 +104,11 @@ export function holderBehaviour(uses: Uses): HolderBehaviour {
         resumeStep: ({ job }) => job && mailbox.send(job, "goOn"),
 
         recordGrant(holder) {
-          const { ask } = pendingOf(holder);
-          const result = asks.fulfil(holder, ask);
+          const pending = pendingOf(holder);
+          const result = asks.fulfil(holder, pending);
           if (result instanceof InterlockError) return refuse(holder, result);
           decide(holder, { success: true, result });
-          if (ask.purpose === "remove") tellOfRemoval();
+          if (pending.ask.purpose === "remove") tellOfRemoval();
         },
         recordRefusal: (holder, { error }) => error && refuse(holder, error),
         recordGrants: (holder, data) => grants.set(holder, data.grants ?? []),

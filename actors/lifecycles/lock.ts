@@ -62,7 +62,7 @@ export class LockActors {
   ): void {
     const was = visibleMode(lock, before);
     const is = visibleMode(lock, after);
-    if (was === is) {
+    if (was === is || this.uses.locks.isTurn(lock)) {
       // A hold that nobody is told of changes no state, and may yet have kept someone waiting.
       if (before) this.uses.locks.table.released(lock);
       return;

@@ -129,8 +129,21 @@ export interface Pending {
   readonly arrival: number;
   readonly since: number;
   replyTo: string | undefined;
+  alreadyHeld?: string | undefined;
   /** Present once it is decided. */
   reply?: Reply;
+}
+
+/** A job's id, or every job. */
+export type Awaited = number | "all";
+
+/** The jobs that one client waits for on a holder's behalf. */
+export interface Awaiting {
+  readonly serial: number;
+  readonly jobs: Set<Awaited>;
+  readonly replyTo: string | undefined;
+  /** Present until the request is answered. */
+  timer?: Timer | undefined;
 }
 
 export interface HolderVocabulary extends HolderNames {
@@ -146,6 +159,8 @@ export class Holder {
   readonly session: HolderRecord["session"];
   readonly label: string | undefined;
   pending: Pending | undefined;
+  /** By client. */
+  awaits: Map<string, Awaiting> | undefined;
   timer: Timer | undefined;
 
   constructor(

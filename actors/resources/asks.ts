@@ -8,7 +8,7 @@ import { priorityOf } from "../../machines/state/job-record.js";
 import type { System } from "../system/system.js";
 import type { Ask, Holder, Pending } from "./actors.js";
 import { findExcess, type Grants } from "./grants.js";
-import type { Locks, RequestOutcome } from "./locks.js";
+import { describeLock, type Locks, type RequestOutcome } from "./locks.js";
 
 /** What a holder's request means: whether it can be right, what it claims, and what a grant changes. */
 export class Asks {
@@ -23,6 +23,12 @@ export class Asks {
       throw new InterlockError(
         hasUnknownLevel ? "unknown-level" : "limit-exceeded",
         problem.message,
+      );
+    const hasOthers = holder.job || grants.of(holder).length + Object.keys(ask.locks).length > 0;
+    if (ask.turn === undefined ? grants.of(holder)[0]?.turn !== undefined : hasOthers)
+      throw new InterlockError(
+        "invalid-request",
+        'a holder that takes a "turn" takes nothing else',
       );
     const excess = findExcess([...grants.of(holder), ask.locks]);
     if (excess) throw excess;
@@ -53,8 +59,9 @@ export class Asks {
   }
 
   /** Puts a request to the lock table. It has the same rank however often that is done. */
-  request({ owner, job }: Holder, { ask, arrival }: Pending): RequestOutcome {
+  request({ owner, job }: Holder, pending: Pending): RequestOutcome {
     const { locks } = this.uses;
+    const { ask, arrival } = pending;
     const set = lockSet(ask.locks);
     const { atLeast = 1, atMost = Infinity } = ask;
     let refusal = isAdding(ask) ? this.findRegistered(ask) : locks.findUnregistered(set);
@@ -66,7 +73,12 @@ export class Asks {
       ask.locks = toLocks(set);
     }
     if (refusal) return refusal;
-    const claims = locks.claims(set, ask.exclusive);
+    const claims =
+      ask.turn === undefined ? locks.claims(set, ask.exclusive) : locks.claimsOfTurn(ask.turn);
+    const had = claims.find(
+      (claim) => claim.mode === "exclusive" && locks.table.allocation.has(owner, claim),
+    );
+    pending.alreadyHeld = had && describeLock(locks.nameOf(had));
     const terms = { priority: ask.priority ?? (job ? priorityOf(job.record) : 0), order: arrival };
     if (!isChoice(ask)) return locks.request(owner, claims, terms);
     const choice = { claims: claims.filter(({ name }) => name !== undefined), atLeast, atMost };
@@ -75,7 +87,7 @@ export class Asks {
   }
 
   /** Records what a request was for, now that the holder has its locks, or says why that cannot be. */
-  fulfil(holder: Holder, ask: Ask): Granted | InterlockError {
+  fulfil(holder: Holder, { ask, alreadyHeld }: Pending): Granted | InterlockError {
     const { decisions, grants } = this.uses;
     const { purpose } = ask;
     const got = isChoice(ask) ? this.chosen(holder, ask) : ask.locks;
@@ -87,7 +99,7 @@ export class Asks {
     if (purpose === "hold" || purpose === "add-and-hold") {
       const locks = ask.shares ? narrowed(got, undefined, "shared", () => undefined) : got;
       const grant = { id: ask.requestId, locks, at: decisions.now, token: fencingToken };
-      held = [...held, ask.exclusive ? { ...grant, exclusive: true } : grant];
+      held = [...held, { ...grant, exclusive: ask.exclusive || undefined, turn: ask.turn }];
     } else if (purpose === "remove") {
       const without = held.map((grant) => ({ ...grant, locks: dropNames(grant.locks, names) }));
       if (grants.keepsJobLocks(holder, without)) held = without;
@@ -97,7 +109,7 @@ export class Asks {
     for (const [level, changed] of Object.entries(names))
       decisions.emit({ type, level, names: changed });
     // "All" may stand for more names than an event holds, so those are worked out when they are told.
-    return { fencingToken, names: purpose === "remove" ? names : {} };
+    return { fencingToken, names: purpose === "remove" ? names : {}, alreadyHeld };
   }
 
   /** The locks of a choice that the holder now has. */

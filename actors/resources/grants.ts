@@ -51,7 +51,9 @@ export class Grants {
   enforce(holder: Holder, since?: number): void {
     const { locks } = this.uses;
     const grants = this.of(holder);
-    const claims = grants.length > 0 ? locks.claims(union(grants), this.isAlone(holder)) : [];
+    const turn = grants[0]?.turn;
+    const held = grants.length > 0 ? locks.claims(union(grants), this.isAlone(holder)) : [];
+    const claims = turn === undefined ? held : locks.claimsOfTurn(turn);
     locks.table.keepOnly(holder.owner, claims, since);
   }
 
@@ -94,7 +96,7 @@ export class Grants {
     if (!grant) return reply;
     return {
       success: true,
-      result: { fencingToken: grant.token, names: this.namesIn(grant.locks) },
+      result: { ...(reply.result as Granted), names: this.namesIn(grant.locks) },
     };
   }
 

@@ -32,7 +32,9 @@ export class LockViews {
     const only = level === undefined ? undefined : locks.indexOf(level);
     if (free && level !== undefined) this.registered(level);
     const rows = [...allocation.inUse()]
-      .filter((lock) => (only ?? lock.level) === lock.level && isListed(lock))
+      .filter(
+        (lock) => (only ?? lock.level) === lock.level && !locks.isTurn(lock) && isListed(lock),
+      )
       .map((lock) => {
         const row: LockSnapshot = { ...locks.nameOf(lock), ...this.usersOf(lock) };
         return { index: lock.level, name: lock.name ?? "", row };
@@ -71,13 +73,23 @@ export class LockViews {
   /** What an owner waits for, and who is in its way. */
   waitOf(owner: Owner<Who>): (LockWait & { blocker: Who | undefined }) | undefined {
     const { locks } = this.uses;
-    const obstacle = locks.table.obstacleOf(owner);
+    const [obstacle] = locks.table.obstaclesOf(owner);
     if (!obstacle) return undefined;
     const { hold, ahead, mode } = obstacle;
     const other = hold ?? ahead?.request;
     const theirMode = hold?.mode ?? ahead?.line.mode ?? "exclusive";
     const by = other && { ...this.userOf(other, theirMode), holds: hold !== undefined };
     return { lock: locks.nameOf(obstacle.lock), mode, by, blocker: other?.owner.who };
+  }
+
+  /** Those who keep an owner waiting until one of them goes on. None, if a reservation will lapse first. */
+  lastingBlockersOf(owner: Owner<Who>): Who[] {
+    const obstacles = this.uses.locks.table.obstaclesOf(owner);
+    const willLapse = obstacles.some(
+      ({ ahead }) => ahead?.line.stance === "reserves" && ahead.request.insists?.cancelLapse,
+    );
+    if (willLapse) return [];
+    return obstacles.flatMap(({ hold, ahead }) => (hold ?? ahead?.request)?.owner.who ?? []);
   }
 
   private usersOf(lock: Lock<Who>): Users {

@@ -42,7 +42,7 @@ export class Locks {
       return () => timers.cancel(timer);
     };
     const clock = { now: () => decisions.now, after };
-    this.table = new LockTable(this.levels.length, clock, holdChanged);
+    this.table = new LockTable(this.levels.length + 1, clock, holdChanged);
   }
 
   /** The names of a registered level; nothing for an open one. */
@@ -53,6 +53,15 @@ export class Locks {
 
   claims(set: LockSet, alone = false): Claim[] {
     return claimsFor(this.levels, set, alone);
+  }
+
+  /** Child processes take turns by a lock of their own, at a last level that nobody else sees. */
+  claimsOfTurn(name: string): Claim[] {
+    return [{ level: this.levels.length, name, mode: "exclusive" }];
+  }
+
+  isTurn({ level }: Lock<Who>): boolean {
+    return level === this.levels.length;
   }
 
   /** Refuses a name that a registered level does not have, unless `owner` still holds it. */
@@ -127,7 +136,7 @@ export class Locks {
     return index;
   }
 
-  nameOf({ level, name }: Lock<Who>): LockName {
+  nameOf({ level, name }: Pick<Claim, "level" | "name">): LockName {
     const levelName = this.levels[level];
     if (levelName === undefined) return { global: true };
     return name === undefined ? { level: levelName, all: true } : { level: levelName, name };

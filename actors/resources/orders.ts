@@ -9,6 +9,7 @@ import {
   stepsOf,
   waitingSince,
 } from "../../machines/state/job-record.js";
+import type { Decisions } from "../system/decisions.js";
 import type { Job, Worker } from "./actors.js";
 
 /** The workers whose steps have changed in this pass, each with what it is to be told. */
@@ -24,7 +25,7 @@ export class PendingOrders extends Map<Worker, Omit<Orders, "epoch">> {
 }
 
 /** All that a worker needs to run a job's attempt. */
-export function assignmentFor(job: Job, worker: Worker): Assignment {
+export function assignmentFor(job: Job, worker: Worker, decisions: Decisions): Assignment {
   const { record } = job;
   const { spec } = record;
   const step = currentStep(record);
@@ -45,7 +46,7 @@ export function assignmentFor(job: Job, worker: Worker): Assignment {
     dryRun: spec.dryRun || undefined,
     later: isFirst && wantLaterJobs?.includes(op) ? laterJobs(job) : undefined,
     afterLoss: step?.owesPostHooks ? step.error : undefined,
-    trace: spec.trace && { context: spec.trace, waitedMs: waitBeforeAttempt(record) },
+    trace: spec.trace && { context: spec.trace, waitedMs: waitBeforeAttempt(record, decisions) },
   };
 }
 
@@ -53,9 +54,8 @@ export function tokenOf({ record }: Job): number {
   return record.attempt?.token ?? 0;
 }
 
-function waitBeforeAttempt(record: JobRecord): number {
-  const from = waitingSince(record);
-  return Math.max(0, (record.attempt?.since ?? from) - from);
+function waitBeforeAttempt(record: JobRecord, decisions: Decisions): number {
+  return Math.max(0, decisions.byWallClock(record.attempt?.since ?? 0) - waitingSince(record));
 }
 
 /** The jobs in line behind the one that has the tag, by their first step. */

@@ -29,6 +29,8 @@ export class Archiving {
   private head = 0;
   private readonly requested = new Set<JobRecord>();
   private writing = false;
+  /** Before this, a clock that was set forward may make a job look older than it is. */
+  private agesFrom = 0;
 
   constructor(private readonly uses: Uses) {}
 
@@ -37,10 +39,20 @@ export class Archiving {
     return this.requested.size === 0;
   }
 
-  /** When the next batch falls due by age. */
+  /** When the next batch falls due by age, by the clock that is never set. */
   get dueAt(): number {
     const endedAt = this.writing ? undefined : this.oldest()?.endedAt;
-    return (endedAt ?? Infinity) + this.uses.options.archive.afterMs * (1 + SLACK);
+    const { options, records } = this.uses;
+    const dueAt = (endedAt ?? Infinity) + options.archive.afterMs * (1 + SLACK);
+    return Math.max(this.agesFrom, dueAt - records.clockSetMs);
+  }
+
+  clockSet(byMs: number): void {
+    const { decisions, options } = this.uses;
+    this.agesFrom = Math.max(
+      this.agesFrom,
+      decisions.now + Math.min(byMs, options.archive.afterMs),
+    );
   }
 
   restore(): void {
@@ -59,7 +71,7 @@ export class Archiving {
     if ((ids === undefined) === (olderThanMs === undefined)) {
       throw new InterlockError("invalid-request", 'expected either "jobs" or "olderThanMs"');
     }
-    const cutoff = decisions.now - (olderThanMs ?? 0);
+    const cutoff = decisions.wallTime - (olderThanMs ?? 0);
     const chosen = ids
       ? [...new Set(ids)]
           .filter((id) => id > records.lastJobId || records.jobs.has(id))
@@ -85,7 +97,9 @@ export class Archiving {
       if (batch.add(job).size === BATCH_SIZE) break;
     }
     for (let job = this.oldest(); job && batch.size < BATCH_SIZE; job = this.oldest()) {
-      if (kept - batch.size <= keepFinished && (job.endedAt ?? 0) + afterMs > decisions.now) break;
+      const isYoung =
+        (job.endedAt ?? 0) + afterMs > decisions.wallTime || this.agesFrom > decisions.now;
+      if (kept - batch.size <= keepFinished && isYoung) break;
       batch.add(job);
       this.finished[this.head++] = undefined;
     }

@@ -51,7 +51,7 @@ export class Filters {
       watermark: records.lastJobId,
       predicates: spec.predicates ?? [],
       action: spec.action,
-      reason: trailOf(spec.reason, decisions.now),
+      reason: trailOf(spec.reason, decisions.wallTime),
     };
     compileRule(rule);
     if (records.filters.has(rule.id)) {

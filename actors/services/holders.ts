@@ -110,7 +110,7 @@ export class Holders {
     return leases.renewal(held.map(({ token }) => token));
   }
 
-  private find(id: string): Holder {
+  find(id: string): Holder {
     const holder = this.lookUp(id);
     if (holder) return holder;
     throw fenced(id);

@@ -23,11 +23,16 @@ export class Schedules {
 
   restore(): void {
     for (const schedule of [...this.uses.records.schedules.values()]) {
-      const wasMissed = schedule.nextAt !== null && schedule.nextAt < this.uses.decisions.now;
+      const wasMissed = schedule.nextAt !== null && schedule.nextAt < this.uses.decisions.wallTime;
       if (wasMissed && schedule.missed === "skip")
         this.advance(schedule, { skipped: "no supervisor was active" });
       else this.arm(schedule.name);
     }
+  }
+
+  /** Schedules alone follow the wall clock when it is set. */
+  clockSet(): void {
+    for (const name of this.uses.records.schedules.keys()) this.arm(name);
   }
 
   set(spec: ScheduleSpec): Schedule {
@@ -46,7 +51,7 @@ export class Schedules {
     const schedule = {
       ...spec,
       job: withListedLocks(spec.job),
-      nextAt: nextRun(spec, decisions.now),
+      nextAt: nextRun(spec, decisions.wallTime),
       lastJob: records.schedules.get(spec.name)?.lastJob,
     };
     if (schedule.nextAt === null)
@@ -75,7 +80,9 @@ export class Schedules {
     if (schedule?.nextAt)
       this.armed.set(
         name,
-        timers.at(schedule.nextAt, () => this.advance(schedule, this.run(schedule))),
+        timers.at(schedule.nextAt - records.clockSetMs, () =>
+          this.advance(schedule, this.run(schedule)),
+        ),
       );
   }
 
@@ -89,7 +96,7 @@ export class Schedules {
     if (overlap !== "allow" && lastJob !== undefined && backlog.jobs.has(lastJob))
       return { skipped: `job ${lastJob} has not ended` };
     const reason = [
-      ...trailOf(job.reason, decisions.now),
+      ...trailOf(job.reason, decisions.wallTime),
       { source: "interlock:schedule", text: name },
     ];
     try {
@@ -105,7 +112,7 @@ export class Schedules {
     decisions.emit({
       type: "schedule.due",
       name: schedule.name,
-      nextAt: nextRun(schedule, decisions.now),
+      nextAt: nextRun(schedule, decisions.wallTime),
       ...outcome,
     });
     this.arm(schedule.name);

@@ -101,10 +101,10 @@ export class Submissions {
       checkJob(job, records.settings.levels).map((found) => under(["followUps", index], found)),
     );
     if (problems.length > 0) throw refuse("invalid-job", problems);
-    const trail = inheritedTrail(parent, "interlock:follow-up", decisions.now);
+    const trail = inheritedTrail(parent, "interlock:follow-up", decisions.wallTime);
     const heirs = (jobs as JobSpec[]).map((job) => ({
       ...job,
-      reason: [...trail, ...trailOf(job.reason, decisions.now)],
+      reason: [...trail, ...trailOf(job.reason, decisions.wallTime)],
     }));
     return allOrNone(this.judge(heirs, { consequent: true }), "followUps");
   }
@@ -131,7 +131,7 @@ export class Submissions {
     return this.submitOne({
       ...job.spec,
       ...(job.spec.steps ? { steps: steps.slice(job.step) } : steps[0]),
-      reason: inheritedTrail(job, "interlock:retry", this.uses.decisions.now),
+      reason: inheritedTrail(job, "interlock:retry", this.uses.decisions.wallTime),
       key: undefined,
       coalesce: undefined,
       dependsOn: undefined,
@@ -200,7 +200,7 @@ export class Submissions {
           `the backlog would pass its limit of ${options.maxBacklog} unfinished jobs`,
         );
       }
-      const rejected = limits.rejection({ id, spec, receivedAt: decisions.now });
+      const rejected = limits.rejection({ id, spec, receivedAt: decisions.wallTime });
       if (rejected) return refusal("rejected", rejected.error.message);
     }
     if (spec.dependsOn?.length)

@@ -86,13 +86,13 @@ function restoreWait(job: Job, { mailbox, lines, locks }: Uses): void {
  * Dependencies and delays follow from the records. The rest goes to what holds the job now.
  */
 function creditPastWaits(job: Job, { records, decisions }: Uses): void {
-  let from = waitingSince(job.record);
+  let from = waitingSince(job.record) - records.clockSetMs;
   const creditUntil = (cause: WaitCause, time: number): void => {
     const until = Math.max(from, Math.min(time, decisions.now));
     job.credit(cause, until - from);
     from = until;
   };
-  creditUntil("dependency", dependenciesEndAt(job.record, records));
+  creditUntil("dependency", dependenciesEndAt(job.record, records) - records.clockSetMs);
   creditUntil("delay", job.record.notBefore ?? 0);
   if (from < decisions.now) creditUntil(presentCause(job), decisions.now);
 }

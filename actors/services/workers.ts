@@ -57,7 +57,7 @@ export class Workers {
       levels: records.settings.levels,
       start: jobs
         .filter((job) => !known.has(tokenOf(job)))
-        .map((job) => assignmentFor(job, worker)),
+        .map((job) => assignmentFor(job, worker, this.uses.decisions)),
       stop: jobs.flatMap(({ record: { attempt } }) =>
         attempt?.stop ? [{ token: attempt.token, error: attempt.stop.error }] : [],
       ),

@@ -9,12 +9,24 @@ export interface Outgoing {
 
 /** Collects what has been decided and not yet saved or told. */
 export class Decisions {
-  /** The time of whatever is being decided. */
+  /**
+   * The time of whatever is being decided, by a clock that is never set: the wall clock, less all
+   * that it has been set forward. Timers and durations count by it, and so do the records' deadlines.
+   */
   now = 0;
   events: InterlockEvent[] = [];
   messages: Outgoing[] = [];
 
   constructor(private readonly records: Records) {}
+
+  /** The time as people are told it, and as events have it. */
+  get wallTime(): number {
+    return this.byWallClock(this.now);
+  }
+
+  byWallClock(time: number): number {
+    return time + this.records.clockSetMs;
+  }
 
   /** The `seq` that the next event will get. Fencing tokens are these numbers. */
   get nextSeq(): number {
@@ -23,7 +35,7 @@ export class Decisions {
 
   /** Changes the records now, and the journal with the next batch. */
   emit(change: Change): void {
-    const event = { seq: this.nextSeq, at: this.now, ...change };
+    const event = { seq: this.nextSeq, at: this.wallTime, ...change };
     this.records.apply(event);
     this.events.push(event);
   }

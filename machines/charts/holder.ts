@@ -19,7 +19,7 @@ const definition = {
     present: {
       description: "Lasts as long as its step's attempt, or its client's lease",
       entry: "enrol",
-      exit: "strikeOff",
+      exit: ["strikeOff", "endAwaits"],
       initial: "holding",
       on: {
         narrow: { actions: "recordGrants" },

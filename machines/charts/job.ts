@@ -62,7 +62,14 @@ const attempt = {
               { guard: "isPreparing", target: "#job.underway.attempt.preparing" },
               { target: "locking" },
             ],
+            jobWait: "awaiting",
           },
+        },
+        awaiting: {
+          description: "The handler awaits a job that lacks a slot, and lends it its own",
+          meta: { cause: "dependency" },
+          entry: "yieldSlot",
+          on: { jobsEnded: "returning", wantsSlot: "returning" },
         },
         locking: {
           description: "The handler waits for more locks, and others use its slot",
@@ -112,7 +119,12 @@ const attempt = {
       description: "Has been told to stop, and keeps its locks until it has or is fenced",
       entry: "tellHolder",
       initial: "timedOut",
-      on: { lockWait: { actions: "yieldSlot" }, goOn: { actions: "takeSlot" } },
+      on: {
+        lockWait: { actions: "yieldSlot" },
+        goOn: { actions: "takeSlot" },
+        jobWait: { actions: "yieldSlot" },
+        jobsEnded: { actions: "takeSlot" },
+      },
       states: {
         timedOut: {
           description: "Ran out of time. However it ends, that is a failed attempt",

@@ -161,15 +161,21 @@ export class LockTable<Who> {
     return best;
   }
 
-  /** Nothing if the owner does not wait, or only for a slot. */
-  obstacleOf({ request }: Owner<Who>): Obstacle<Who> | undefined {
-    if (!request) return undefined;
-    const [blocked] = this.findBlocked(request).toWatch;
-    if (!blocked) return undefined;
-    const { lock, claim } = blocked;
-    const hold = lock.oldestAgainst(claim.mode);
-    const ahead = hold ? undefined : lock.queue?.aheadOf(request, claim.mode);
-    return { lock, mode: claim.mode, hold, ahead };
+  /**
+   * What keeps the owner waiting, until any one of these passes. There are none if it does not wait,
+   * or only for a slot. They are where it stands in line if it can: that is what it holds back others by.
+   */
+  obstaclesOf({ request }: Owner<Who>): Obstacle<Who>[] {
+    if (!request) return [];
+    const { blocked, toWatch } = this.findBlocked(request);
+    const standsAt = new Set(request.spots.map(({ line }) => line.queue.lock));
+    const watched = blocked.filter(({ lock }) => standsAt.has(lock));
+    return (watched.length === toWatch.length ? watched : toWatch).map(
+      ({ lock, claim: { mode } }) => {
+        const hold = lock.oldestAgainst(mode);
+        return { lock, mode, hold, ahead: hold ? undefined : lock.queue?.aheadOf(request, mode) };
+      },
+    );
   }
 
   /** Puts a request where it has to wait, if it has to. One that was first in line loses patience. */

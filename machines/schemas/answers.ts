@@ -62,6 +62,8 @@ export interface Granted {
   fencingToken: number;
   /** By level: the names that were got, added or removed. */
   names: Record<string, string[]>;
+  /** A lock that was wanted exclusively, and was granted only because this holder had it already. */
+  alreadyHeld?: string;
 }
 
 /** What a chart's actors are doing. */
@@ -192,6 +194,8 @@ export interface Answers {
   "holder.release": null;
   "holder.narrow": null;
   "holder.write": null;
+  /** `deadlock` names an awaited job that can never end while the holder waits for it. */
+  "holder.await": { deadlock?: { job: number | "all"; message: string } };
   "holder.held": Record<string, HeldLocks>;
   "holder.heartbeat": Renewal;
   "holder.leave": null;

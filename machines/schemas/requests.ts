@@ -4,6 +4,7 @@ import { z } from "zod";
 import { JOB_STATUSES } from "../charts/statuses.js";
 import { InterlockError } from "../errors.js";
 import {
+  MAX_ID_CHARS,
   MAX_PAGE_SIZE,
   MAX_REASON_CHARS,
   MAX_SUBMISSION_BYTES,
@@ -134,6 +135,11 @@ export const requestSchemas = {
     exclusive: z.boolean().optional(),
     atLeast: wholeNumber(1).optional(),
     atMost: wholeNumber(1).optional(),
+    /** Takes no locks, but the turn among the child processes that this names. */
+    turn: z
+      .string()
+      .max(2 * MAX_ID_CHARS + 1)
+      .optional(),
     /** The step has not begun to run. It shows as waiting, and a timeout releases all it took. */
     preparing: z.boolean().optional(),
   }),
@@ -163,6 +169,15 @@ export const requestSchemas = {
     ...once,
   }),
   "holder.write": z.strictObject({ holder, values: z.array(lockValueSchema), ...once }),
+  /** All that one client waits for on a holder's behalf. A higher `serial` replaces what it said before. */
+  "holder.await": z.strictObject({
+    holder,
+    queue: z.string().optional(),
+    waiter: idSchema,
+    serial: wholeNumber(0),
+    jobs: z.array(z.union([job, z.literal("all")], expecting('a job\'s id, or "all"'))),
+    timeoutMs: durationSchema.optional(),
+  }),
   "holder.held": z.strictObject({ holder }),
   "holder.heartbeat": z.strictObject({ session: subjectNameSchema }),
   "holder.leave": z.strictObject({ session: subjectNameSchema }),

@@ -7,6 +7,8 @@ export interface Grant {
   locks: Locks;
   /** It has the global lock too. */
   exclusive?: true;
+  /** In place of locks: it has the turn among the child processes that this names. */
+  turn?: string;
   at: number;
   /** Its fencing token. */
   token: number;

@@ -7,7 +7,13 @@ import { revive, type StoredJob, shorten } from "./short-jobs.js";
 
 /** One line of a checkpoint. */
 type Entry =
-  | ["queue", Pick<Records, "queue" | "seq" | "epoch" | "lastJobId" | "supervisor" | "settings">]
+  | [
+      "queue",
+      Pick<
+        Records,
+        "queue" | "seq" | "epoch" | "lastJobId" | "supervisor" | "settings" | "timeReached"
+      >,
+    ]
   | ["worker", WorkerRecord]
   | ["holder", HolderRecord]
   | ["registry", level: string, names: string[]]
@@ -29,8 +35,8 @@ const JOBS_PER_LINE = 32;
  * a job is copied just before its first change. `close` must be called, and only one may be open.
  */
 export function openImage(records: Records): { lines: Iterable<string>; close(): void } {
-  const { queue, seq, epoch, lastJobId, supervisor, settings } = records;
-  const head = [line("queue", { queue, seq, epoch, lastJobId, supervisor, settings })];
+  const { queue, seq, epoch, lastJobId, supervisor, settings, timeReached } = records;
+  const head = [line("queue", { queue, seq, epoch, lastJobId, supervisor, settings, timeReached })];
   for (const worker of records.workers.values()) head.push(line("worker", worker));
   for (const holder of records.holders.values()) head.push(line("holder", holder));
   for (const [level, names] of records.registry) head.push(line("registry", level, [...names]));

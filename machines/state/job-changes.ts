@@ -6,11 +6,15 @@ import { stepsOf } from "./job-record.js";
 
 type EventOf<Type> = JobEvent & { type: Type };
 
-/** Writes an event into its job's record: the same way when it is decided and when it is replayed. */
+/**
+ * Writes an event into its job's record: the same way when it is decided and when it is replayed.
+ * Events have wall time. What a deadline counts from is recorded less `clockSetMs`.
+ */
 export function changeJob(
   job: JobRecord,
   event: JobEvent,
   identify: (worker: string) => WorkerIdentity | undefined,
+  clockSetMs: number,
 ): void {
   switch (event.type) {
     case "job.queued":
@@ -24,7 +28,7 @@ export function changeJob(
       setStatus(job, "running", event);
       job.waited = sumWaits(job.waited, event.waited);
       if (event.worker !== undefined) begin(job, event, event.worker, identify(event.worker));
-      else if (job.attempt) job.attempt.since = event.at;
+      if (job.attempt) job.attempt.since = event.at - clockSetMs;
       break;
     case "step.success":
     case "job.success":
@@ -32,11 +36,16 @@ export function changeJob(
       break;
     case "step.interrupted":
       interrupt(job, event);
+      job.notBefore = event.notBefore && event.notBefore - clockSetMs;
       break;
     case "job.canceling":
     case "step.stopping":
       if (event.type === "job.canceling") setStatus(job, "canceling", event);
-      if (job.attempt) job.attempt.stop = { error: event.error, fenceAt: event.fenceAt };
+      if (job.attempt)
+        job.attempt.stop = {
+          error: event.error,
+          fenceAt: event.fenceAt && event.fenceAt - clockSetMs,
+        };
       break;
     case "job.error":
     case "job.canceled":
@@ -114,7 +123,6 @@ function succeed(job: JobRecord, event: EventOf<"step.success" | "job.success">)
 function interrupt(job: JobRecord, event: EventOf<"step.interrupted">): void {
   const step = stepRecord(job, job.step);
   job.attempt = undefined;
-  job.notBefore = event.notBefore;
   step.interruptedAt = event.at;
   step.error = event.error ?? step.error;
   step.declared = event.declared ?? step.declared;

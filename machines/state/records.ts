@@ -55,6 +55,8 @@ export class Records {
   seq = 0;
   epoch = 0;
   lastJobId = 0;
+  /** The time of the last event of a job, less `clockSetMs`. No later supervisor counts from before it. */
+  timeReached = 0;
   /** The last supervisor that took over and has not stopped. */
   supervisor: string | undefined;
   settings: Settings = {
@@ -93,6 +95,10 @@ export class Records {
   private readonly identify = (worker: string): WorkerIdentity | undefined =>
     this.workers.get(worker)?.identity;
 
+  get clockSetMs(): number {
+    return this.settings.clockSetMs ?? 0;
+  }
+
   get unfinished(): number {
     return this.counts.queued + this.counts.waiting + this.counts.running + this.counts.canceling;
   }
@@ -112,16 +118,19 @@ export class Records {
   }
 
   private applyToJob(event: JobEvent): void {
+    this.timeReached = event.at - this.clockSetMs;
     if (event.type === "job.queued" && event.spec) {
       this.lastJobId = event.job;
-      this.addJob(newJobRecord(event.job, event.spec, event.at, event.seq));
+      const job = newJobRecord(event.job, event.spec, event.at, event.seq);
+      if (job.notBefore !== undefined) job.notBefore -= this.clockSetMs;
+      this.addJob(job);
       return;
     }
     const job = this.jobs.get(event.job);
     assert(job, "an event names a known job");
     this.beforeJobChanges?.(job);
     const { status, attempt } = job;
-    changeJob(job, event, this.identify);
+    changeJob(job, event, this.identify, this.clockSetMs);
     this.counts[status]--;
     this.counts[job.status]++;
     if (attempt && !job.attempt && this.holders.size > 0)
@@ -187,7 +196,7 @@ export class Records {
         this.starts.delete(event.id);
         break;
       case "filter.counted":
-        this.countStart(event.id, { token: event.token, at: event.at });
+        this.countStart(event.id, { token: event.token, at: event.at - this.clockSetMs });
         break;
       case "filter.refunded": {
         const starts = this.starts.get(event.id) ?? [];

@@ -7,4 +7,6 @@ export interface Settings {
   drained: boolean;
   /** The longest lease that a worker or holder may be counting on. */
   leaseMs: number;
+  /** How far the wall clock has been set forward in all. Durations count by the wall clock less this. */
+  clockSetMs?: number;
 }

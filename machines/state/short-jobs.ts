@@ -27,7 +27,8 @@ const FIELDS_OF_A_PLAIN_STEP = 5;
 
 export function shorten(job: JobRecord): StoredJob {
   const { id, spec, receivedAt, origin, changed, steps, startedAt = 0, endedAt = 0 } = job;
-  if (changed === origin && !steps) return [id, spec, receivedAt, origin];
+  const hasPlainDelay = job.notBefore === (spec.delayMs ? receivedAt + spec.delayMs : undefined);
+  if (changed === origin && !steps && hasPlainDelay) return [id, spec, receivedAt, origin];
   const step = job.status === "success" && !spec.steps && !job.log ? steps?.[0] : undefined;
   if (!step?.worker || step.attempts !== 1 || Object.keys(step).length !== FIELDS_OF_A_PLAIN_STEP)
     return job;

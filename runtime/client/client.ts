@@ -7,9 +7,10 @@ import type { InterlockEvent } from "../../machines/state/events.js";
 import { pause, waitAtMost } from "../clock.js";
 import { decode, encode } from "../encoding.js";
 import type { Environment } from "../environment.js";
-import type { LockOptions } from "../locks/holder.js";
-import { type Held, Locker, type LocksApi } from "../locks/locker.js";
+import type { Held, LockOptions } from "../locks/holder.js";
+import { Locker, type LocksApi } from "../locks/locker.js";
 import type { AnyOperation, Job } from "../operations/operation.js";
+import type { ConnectOptions } from "../options.js";
 import { activeTracing } from "../tracing.js";
 import { type CloseOptions, closeOptionsSchema, type WorkOptions } from "../worker/options.js";
 import { Worker } from "../worker/worker.js";
@@ -31,6 +32,7 @@ import {
 } from "./steering.js";
 import { type SubmitOptions, Submitter } from "./submitter.js";
 import { type ValuesApi, valuesApi } from "./values.js";
+import { type AwaitOptions, Waits } from "./waits.js";
 
 /** A handle for each job, typed from it. */
 export type JobHandles<Jobs extends readonly Job[]> = {
@@ -38,6 +40,8 @@ export type JobHandles<Jobs extends readonly Job[]> = {
     Jobs[Index] extends Job<infer Result> ? Result : unknown
   >;
 };
+
+export type ClientOptions = Pick<ConnectOptions, "requestTimeoutMs" | "join">;
 
 /** How long supervisors have to answer a roll call: nobody knows how many there are. */
 const ROLL_CALL_MS = { active: 2_000, standbys: 200 };
@@ -66,16 +70,17 @@ export class Client {
   /** @internal */
   constructor(
     environment: Environment,
-    requestTimeoutMs: number | undefined,
+    { requestTimeoutMs, join = true }: ClientOptions,
     disconnect: () => Promise<void>,
   ) {
     const requester = new Requester(environment, requestTimeoutMs);
     this.#requester = requester;
     this.#submitter = new Submitter(requester);
-    this.#locker = new Locker(requester);
+    this.#locker = new Locker(requester, join);
     this.#services = {
       requester,
       endings: new Endings(requester),
+      waits: new Waits(requester),
       events: (after) => this.events({ after }),
     };
     this.#disconnect = disconnect;
@@ -122,8 +127,11 @@ export class Client {
 
   /** Starts a worker in this process, and resolves once the supervisor knows of it. */
   async work(operations: readonly AnyOperation[], options: WorkOptions = {}): Promise<Worker> {
-    const worker = new Worker(this.#requester, operations, options, () =>
-      this.#ownWorkers.delete(worker),
+    const worker = new Worker(
+      { requester: this.#requester, locker: this.#locker },
+      operations,
+      options,
+      () => this.#ownWorkers.delete(worker),
     );
     this.#ownWorkers.add(worker);
     await worker.join();
@@ -136,7 +144,7 @@ export class Client {
     return eventStream(this.#requester, after, this.#closing);
   }
 
-  /** Holds locks around `use`. Inside a handler or another `withLocks`, it joins that holder. */
+  /** Holds locks around `use`. In the async context of a handler or another `withLocks`, it joins that holder. */
   withLocks<Result>(
     locks: Locks,
     use: (held: Held) => Result | Promise<Result>,
@@ -162,10 +170,12 @@ export class Client {
   }
 
   /** Waits until every job has ended, also delayed and paused ones. */
-  async quiesce(): Promise<void> {
-    await this.#submitter.idle();
-    const options = { slackMs: LONG_POLL_MS, timeoutMs: Infinity };
-    while (!(await this.#requester.call("queue.quiesce", {}, options)).quiet);
+  quiesce(options?: AwaitOptions): Promise<void> {
+    return this.#services.waits.for("all", options, async (signal) => {
+      await this.#submitter.idle();
+      const polling = { slackMs: LONG_POLL_MS, timeoutMs: Infinity, signal };
+      while (!(await this.#requester.call("queue.quiesce", {}, polling)).quiet);
+    });
   }
 
   /**

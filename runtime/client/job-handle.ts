@@ -15,6 +15,7 @@ import type { Failure, LogEntry } from "../../machines/state/job-record.js";
 import type { JobSnapshot, SnapshotField } from "../../machines/state/job-snapshot.js";
 import type { Endings } from "./endings.js";
 import type { Requester } from "./requester.js";
+import type { AwaitOptions, Waits } from "./waits.js";
 
 /** What `result()` rejects with when the job fails or is canceled. */
 export class JobError extends InterlockError {
@@ -55,6 +56,7 @@ export interface ChangeQuery {
 export interface JobServices {
   readonly requester: Requester;
   readonly endings: Endings;
+  readonly waits: Waits;
   events(after: number): Observable<InterlockEvent>;
 }
 
@@ -75,21 +77,20 @@ export class JobHandle<Result = unknown> {
   }
 
   /** The last step's result. Rejects if the job fails, is canceled or is unknown. */
-  result(): Promise<Result> {
-    return this.ended().then(({ status, result, error }) => {
+  result(options?: AwaitOptions): Promise<Result> {
+    return this.ended(options).then(({ status, result, error }) => {
       if (status === "success") return result as Result;
       throw new JobError(this.id, status, error);
     });
   }
 
   /** Waits for the job's end, whichever it is. */
-  ended(): Promise<Ending> {
+  ended(options?: AwaitOptions): Promise<Ending> {
     const { id } = this;
+    const { waits, endings } = this.#services;
     // Ids travel together, so a malformed one must not get as far as the others.
-    if (Number.isSafeInteger(id) && id > 0) return this.#services.endings.of(id);
-    return Promise.resolve().then(() =>
-      this.#services.endings.of(validate(jobIdSchema, id, "unknown-job")),
-    );
+    if (Number.isSafeInteger(id) && id > 0) return waits.for(id, options, () => endings.of(id));
+    return Promise.resolve().then(() => endings.of(validate(jobIdSchema, id, "unknown-job")));
   }
 
   snapshot(): Promise<JobSnapshot> {

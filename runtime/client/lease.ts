@@ -47,7 +47,11 @@ export class Lease<Answer extends Renewal> {
   }
 
   get isValid(): boolean {
-    return this.requester.environment.clock.elapsed() < this.pulse.validUntil;
+    return this.leftMs > 0;
+  }
+
+  get leftMs(): number {
+    return this.pulse.validUntil - this.requester.environment.clock.elapsed();
   }
 
   /** False if the supervisor is known to have ended the attempt or grant with this token. */

@@ -1,4 +1,3 @@
-import { AsyncLocalStorage } from "node:async_hooks";
 import { InterlockError } from "../../machines/errors.js";
 import { asJson } from "../../machines/json.js";
 import type { LockSelection } from "../../machines/locking/narrowing.js";
@@ -29,7 +28,30 @@ export interface LockOptions extends WaitOptions {
   label?: string;
   /** Gives up the wait. */
   signal?: AbortSignal;
+  /** False makes it a holder of its own, whatever it is called from. Default: the client's. */
+  join?: boolean;
 }
+
+/** What a `withLocks` callback is given. */
+export interface Held {
+  /** Aborts before the locks go to anyone else. */
+  signal: AbortSignal;
+  /** Larger than that of every earlier grant. */
+  fencingToken: number;
+  /** By level: the names that were got. "All" lists the names of a registered level. */
+  names: Record<string, string[]>;
+  locks: HolderLocks;
+  /** Takes more locks for this same holder, whatever the async context. */
+  withLocks: WithLocks;
+  /** Variables by which a child process joins this holder. */
+  env: Record<string, string>;
+}
+
+export type WithLocks = <Result>(
+  locks: Locks,
+  use: (held: Held) => Result | Promise<Result>,
+  options?: LockOptions,
+) => Promise<Result>;
 
 /** What a step or a `withLocks` callback can do with all that its holder has. */
 export interface HolderLocks {
@@ -55,13 +77,11 @@ export interface Scope {
   readonly holder: Holder;
   readonly signal: AbortSignal;
   readonly isOver: boolean;
-  readonly parent: Scope | undefined;
 }
 
-export const currentScope = new AsyncLocalStorage<Scope>();
-
-/** By this a child process joins its parent's holder. Its value is `<queue>:<holder>`. */
-export const HOLDER_VARIABLE = "INTERLOCK_HOLDER";
+export function scopeIsOver(): InterlockError {
+  return new InterlockError("fenced", "the step or withLocks that had these locks has ended");
+}
 
 type Asking = "holder.acquire" | "holder.add" | "holder.remove";
 
@@ -82,15 +102,16 @@ export class Holder {
     private readonly session?: RequestOf<"holder.acquire">["session"],
   ) {}
 
-  get env(): Record<string, string> {
-    return { [HOLDER_VARIABLE]: `${this.queue}:${this.id}` };
+  /** The value by which a child process joins it, within the step or within this grant's callback. */
+  address(grant?: string): string {
+    return `${this.queue}:${this.id}${grant ? `:${grant}` : ""}`;
   }
 
   /** Unless it is refused, `release(grant)` must follow: it may be granted after the wait is given up. */
   acquire(
     grant: string,
     locks: Locks,
-    terms: Omit<LockOptions, "signal"> & { preparing?: boolean },
+    terms: Omit<LockOptions, "signal" | "join"> & { preparing?: boolean; turn?: string },
     signal: AbortSignal,
   ): Promise<Granted> {
     const lost = findUndefinedLocks(locks);
@@ -114,8 +135,7 @@ export class Holder {
     const { requester, id: holder } = this;
     // Later on, what is added would never be released, and what is released would be an outer scope's.
     const checkOpen = (): void => {
-      if (scope.isOver)
-        throw new InterlockError("fenced", "the step or withLocks that had these locks has ended");
+      if (scope.isOver) throw scopeIsOver();
     };
     const change = async (
       method: "holder.add" | "holder.remove",

@@ -26,6 +26,11 @@ export class Session {
     return (await this.lease.begun).queue;
   }
 
+  /** How much longer the lease lasts, unless it is renewed. */
+  get leftMs(): number {
+    return this.lease?.running.leftMs ?? 0;
+  }
+
   leave(): void {
     this.users--;
   }

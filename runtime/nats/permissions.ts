@@ -51,6 +51,7 @@ const FIRST_ROLE: Record<Method | "ping" | "events.read", Role> = {
   "holder.release": "worker",
   "holder.narrow": "worker",
   "holder.write": "worker",
+  "holder.await": "worker",
   "holder.held": "worker",
   "holder.heartbeat": "worker",
   "holder.leave": "worker",

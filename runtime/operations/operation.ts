@@ -3,7 +3,7 @@ import type { JobOptions, JobSpec } from "../../machines/schemas/job.js";
 import type { LevelLocks, Locks } from "../../machines/schemas/locks.js";
 import type { LaterJob } from "../../machines/schemas/worker.js";
 import type { Progress } from "../../machines/state/job-record.js";
-import type { HolderLocks } from "../locks/holder.js";
+import type { HolderLocks, WithLocks } from "../locks/holder.js";
 
 export type Eventually<Value> = Value | Promise<Value>;
 
@@ -26,6 +26,8 @@ export interface Step {
   /** Larger than that of every earlier attempt and grant. An outside resource can refuse smaller ones. */
   readonly fencingToken: number;
   readonly locks: HolderLocks;
+  /** Takes more locks for this step, whatever the async context. */
+  readonly withLocks: WithLocks;
   /** Variables by which a child process joins the step's holder. */
   readonly env: Record<string, string>;
   log(text: string): void;

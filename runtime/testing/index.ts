@@ -21,7 +21,7 @@ export type { TestQueue };
 
 export interface TestQueueOptions
   extends Omit<SupervisorSettings, "leaseMs">,
-    Pick<ConnectOptions, "logger" | "logLevel"> {
+    Pick<ConnectOptions, "logger" | "logLevel" | "join"> {
   /** The time at which the clock starts; default: the present. */
   now?: number | Date;
 }
@@ -30,7 +30,7 @@ export interface TestQueueOptions
 const ENDLESS_MS = 1_000 * 365 * 24 * 3_600_000;
 
 const optionsSchema = settingsSchema.omit({ leaseMs: true }).extend({
-  ...connectSchema.pick({ logger: true, logLevel: true }).shape,
+  ...connectSchema.pick({ logger: true, logLevel: true, join: true }).shape,
   now: z.union([wholeNumber(0), z.date()]).optional(),
 });
 
@@ -53,5 +53,5 @@ export async function startInMemory(options: TestQueueOptions = {}): Promise<Tes
   const settings = { ...resolveSettings(options), leaseMs: ENDLESS_MS, electionTermMs: ENDLESS_MS };
   const supervisor = new SupervisorHost(environment, memoryStorage(clock), settings);
   await supervisor.started;
-  return new TestQueue(environment, clock, supervisor);
+  return new TestQueue(environment, clock, supervisor, options);
 }

@@ -1,6 +1,6 @@
 import { durationSchema } from "../../machines/schemas/job.js";
 import { validate } from "../../machines/schemas/validate.js";
-import { Client } from "../client/client.js";
+import { Client, type ClientOptions } from "../client/client.js";
 import { FAREWELL_MS } from "../client/requester.js";
 import { pause } from "../clock.js";
 import { Deferred } from "../deferred.js";
@@ -17,8 +17,13 @@ export class TestQueue extends Client {
   #stirred = new Deferred();
 
   /** @internal */
-  constructor(environment: Environment, clock: VirtualClock, supervisor: SupervisorHost) {
-    super(environment, undefined, () => supervisor.stop());
+  constructor(
+    environment: Environment,
+    clock: VirtualClock,
+    supervisor: SupervisorHost,
+    options: ClientOptions,
+  ) {
+    super(environment, options, () => supervisor.stop());
     this.#clock = clock;
     this.#supervisor = supervisor;
     clock.onActivity = () => this.#stirred.resolve();

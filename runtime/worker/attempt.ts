@@ -7,7 +7,9 @@ import type { Progress } from "../../machines/state/job-record.js";
 import { stepHolderId } from "../../machines/state/records.js";
 import { clip } from "../../machines/wording.js";
 import type { Requester } from "../client/requester.js";
-import { Holder, type HolderLocks, type Scope } from "../locks/holder.js";
+import { Holder, type HolderLocks, type Scope, type WithLocks } from "../locks/holder.js";
+import type { Locker } from "../locks/locker.js";
+import { HOLDER_VARIABLE } from "../locks/scope.js";
 import type { Step } from "../operations/operation.js";
 import type { Outbox } from "./outbox.js";
 
@@ -18,13 +20,13 @@ const progressCallSchema = z.object({ progress: progressSchema });
 
 export interface Workplace {
   readonly requester: Requester;
+  readonly locker: Locker;
   readonly outbox: Outbox;
   readonly queue: string;
 }
 
 /** An assignment on its worker. Most handlers use neither the signal nor the holder, so those are made on demand. */
 export class Attempt implements Scope {
-  readonly parent = undefined;
   readonly step: Step = new AttemptStep(this);
   isOver = false;
   abortCause: AbortCause | undefined;
@@ -51,6 +53,10 @@ export class Attempt implements Scope {
       this.workplace.queue,
     );
     return this.madeHolder;
+  }
+
+  get withLocks(): WithLocks {
+    return (locks, use, options) => this.workplace.locker.withLocks(locks, use, options, this);
   }
 
   get fencingToken(): number {
@@ -144,9 +150,13 @@ class AttemptStep implements Step {
     return this.#attempt.holder.locksFor(this.#attempt);
   }
 
+  get withLocks(): WithLocks {
+    return this.#attempt.withLocks;
+  }
+
   get env(): Record<string, string> {
     return {
-      ...this.#attempt.holder.env,
+      [HOLDER_VARIABLE]: this.#attempt.holder.address(),
       INTERLOCK_JOB_ID: String(this.jobId),
       INTERLOCK_FENCING_TOKEN: String(this.fencingToken),
     };

@@ -16,11 +16,13 @@ import { waitAtMost } from "../clock.js";
 import { Deferred, ignore } from "../deferred.js";
 import { decode } from "../encoding.js";
 import type { Cancel } from "../environment.js";
-import { currentScope } from "../locks/holder.js";
+import type { Locker } from "../locks/locker.js";
+import { runIn } from "../locks/scope.js";
 import { isOperation } from "../operations/define.js";
 import type { AnyOperation, Definition } from "../operations/operation.js";
 import { activeTracing } from "../tracing.js";
 import { Attempt, type Workplace } from "./attempt.js";
+import { inCleanContext } from "./clean-context.js";
 import { hasPostHooks } from "./hooks.js";
 import {
   type CloseOptions,
@@ -64,7 +66,7 @@ export class Worker {
 
   /** @internal */
   constructor(
-    requester: Requester,
+    { requester, locker }: { requester: Requester; locker: Locker },
     operations: readonly AnyOperation[],
     options: WorkOptions,
     onClosed: () => void,
@@ -94,6 +96,7 @@ export class Worker {
     this.#phaseOptions = { levels: [], baseTimeoutMs: lockTimeoutMs, hooksDir };
     this.#workplace = {
       requester,
+      locker,
       queue: "",
       outbox: new Outbox(requester, addresses.fromWorker(this.id, "report"), this.#gone.signal),
     };
@@ -235,9 +238,11 @@ export class Worker {
       return;
     }
     const runner = new PhaseRunner(this.#phases.initial, definition, attempt, this.#phaseOptions);
-    const perform = (): Promise<Report> => currentScope.run(attempt, () => runner.perform());
+    const perform = (): Promise<Report> => runIn(attempt, () => runner.perform());
     const { namespace } = this.#requester.environment.addresses;
-    const performing = activeTracing()?.attempt(namespace, assignment, perform) ?? perform();
+    const performing = inCleanContext(
+      () => activeTracing()?.attempt(namespace, assignment, perform) ?? perform(),
+    );
     void performing.then((report) => this.#end(attempt, report));
   }
 

@@ -2,7 +2,7 @@
 
 import { isDeepStrictEqual } from "node:util";
 import { collision } from "../support/conflicts.mjs";
-import { PLAIN_TAGS } from "./workload.mjs";
+import { AMPLE_MS, PLAIN_TAGS } from "./workload.mjs";
 
 const ENDS = ["job.success", "job.error", "job.canceled"];
 
@@ -57,6 +57,7 @@ export class Checker {
     this.checkHandlers(jobs, attempts);
     this.checkClients(jobs);
     this.checkOrder(jobs);
+    this.checkTimeouts(events);
     this.checkRotation(events, jobs);
     for (const { after, seen } of this.subscriptions) {
       this.expect(
@@ -160,6 +161,20 @@ export class Checker {
         end?.type === `job.${status}` && isDeepStrictEqual(end.result, result),
         "P5",
         () => `a client was told of another end of job ${job}`,
+      );
+    }
+  }
+
+  /** Between two terms, a clock that was set cannot be told from time that has passed. */
+  checkTimeouts(events) {
+    const begunThisTerm = new Set();
+    for (const { type, job, worker, error } of events) {
+      if (type === "supervisor.recovering") begunThisTerm.clear();
+      if (job && worker) begunThisTerm.add(job);
+      this.expect(
+        !(begunThisTerm.has(job) && type === "step.stopping" && error.message.includes(AMPLE_MS)),
+        "time",
+        () => `job ${job} ${error.message}, within a story of seconds`,
       );
     }
   }

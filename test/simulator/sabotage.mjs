@@ -13,6 +13,12 @@ export const SABOTAGES = {
   ],
   "tag-check": ["scheduling/turns.js", /if \(job\.tag === undefined\)/g, "if (true)"],
   "lock-order": ["locking/lock-table.js", /asked <= held/, "false"],
+  "steady-clock": [
+    "actors/supervisor.js",
+    /Math\.abs\(setByMs\) < CLOCK_JITTER_MS/,
+    "setByMs >= 0",
+  ],
+  "deadlock-search": ["requests/deadlocks.js", /if \(job === undefined \|\| !stuck\)/, "if (true)"],
   reservations: ["locking/patience.js", /PATIENCE = \d+/, "PATIENCE = Infinity"],
   outwaiting: ["locking/patience.js", /function hasSeniors\(.*\) \{/, "$& return false;"],
   "priority-after-locks": ["scheduling/turns.js", /rejoin\(.*\) \{/, "$& job.priority = -21;"],

@@ -12,6 +12,7 @@ import { LONGEST_HOP_MS, Universe } from "./universe.mjs";
 import { LEVELS, meddle, occupy, operationsFor, randomJob, randomLocks } from "./workload.mjs";
 
 const LEASE_MS = 1_500;
+const HOUR_MS = 3_600_000;
 
 /** Work is submitted, and faults begin, within this time. */
 const STORM_MS = 1_500;
@@ -77,7 +78,9 @@ export class Scenario {
   }
 
   clientOn(process) {
-    return new Client(process.environment, LIMIT_MS, async () => process.kill());
+    return new Client(process.environment, { requestTimeoutMs: LIMIT_MS }, async () =>
+      process.kill(),
+    );
   }
 
   /** A process that dies is replaced. */
@@ -202,6 +205,11 @@ export class Scenario {
     const { random, universe } = this;
     const rate = () => random.pick([0, 0, 0.01, 0.05]);
     universe.faults = { lose: rate(), repeat: rate(), delay: rate() };
+    if (random.chance(0.3))
+      universe.after(random.between(50, STORM_MS - 1), () => {
+        const byMs = random.pick([-HOUR_MS, HOUR_MS]);
+        for (const process of universe.processes) process.clockSetMs += byMs;
+      });
     for (let left = random.between(0, 4); left > 0; left--) {
       universe.after(random.between(50, STORM_MS - 1), () => {
         const victim = random.pick(

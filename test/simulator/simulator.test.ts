@@ -30,6 +30,8 @@ test.each([
   ["save-before-tell", /P[1-7]: /],
   ["tag-check", /P1: .* (overlapped on tag|before an earlier job of its tag)/],
   ["lock-order", /P3: asking at .* gave a grant|no two holds on a lock conflict/],
+  ["steady-clock", /time: job \d+ timed out after 600000 ms/],
+  ["deadlock-search", /P4: job \d+ has not ended/],
   ["reservations", /P4: a waiter was overtaken \d+ times/],
   ["outwaiting", /P4: job \d+ idled \d+ ms behind a waiter/],
   ["priority-after-locks", /priority: job \d+ started before urgent job/],

@@ -94,6 +94,7 @@ class Process {
   isDead = false;
   frozenUntil = -1;
   cutUntil = -1;
+  clockSetMs = 0;
   /** It dies at this many more sends, which may be in the middle of any batch. */
   fuse = Infinity;
   onDeath = nothing;
@@ -114,7 +115,7 @@ class Process {
         scope === "shared" && universe.processes[other - 1].isDead,
       logger: { debug: nothing, info: nothing, warn: nothing, error },
       clock: {
-        now: () => universe.wallTime + skew,
+        now: () => universe.wallTime + skew + this.clockSetMs,
         elapsed: () => universe.now + pid * 1_000,
         after: (ms, action) => this.after(Math.ceil(ms), action),
         soon: (action) => this.after(0, action),

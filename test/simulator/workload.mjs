@@ -12,6 +12,9 @@ export const LEVELS = ["first", "second", "third"];
 /** Their jobs have no options at all, so the rotation among them can be checked. */
 export const PLAIN_TAGS = ["p", "q", "r"];
 
+/** Longer than any story, and shorter than what a clock is set by. */
+export const AMPLE_MS = 600_000;
+
 const NAMES = ["a", "b", "c"];
 
 export function randomLocks(random, levels) {
@@ -50,6 +53,7 @@ export function randomJob(random, marker, isFirstOfBatch) {
       [how]: more,
       fails: random.maybe(0.15, 1),
       defers: random.maybe(0.05, true),
+      awaits: random.maybe(0.06, random.pick([{}, { tag: "s" }, { locks: { second: ["a"] } }])),
       followUp: random.maybe(0.08, true),
     };
     return {
@@ -72,7 +76,7 @@ export function randomJob(random, marker, isFirstOfBatch) {
     attempts: random.maybe(0.5, 2),
     backoffMs: random.maybe(0.5, 30),
     delayMs: random.maybe(0.1, 200),
-    timeoutMs: random.maybe(0.1, 100),
+    timeoutMs: random.pick([100, AMPLE_MS, AMPLE_MS, ...Array(7)]),
     onWorkerLoss: random.maybe(0.15, "fail"),
     reason: random.maybe(0.1, "rate-limit:1:bucket"),
     dryRun: random.maybe(0.03, true),
@@ -87,6 +91,20 @@ export async function occupy(process, checker, claim, signal, ms) {
     signal.addEventListener("abort", resolve);
   });
   leave();
+}
+
+/** The child may need its parent's slot, tag or locks. Either it runs, or the wait is refused. */
+async function awaitChild(client, { marker, index, awaits }, { attempt, signal, fencingToken }) {
+  const args = {
+    marker: `${marker}/${index}/${attempt}/${fencingToken}`,
+    ms: 5,
+    holds: [awaits.locks],
+  };
+  try {
+    await (await client.submit({ op: "work", args, ...awaits })).ended({ signal });
+  } catch (error) {
+    throw new ExecutionError(error.code);
+  }
 }
 
 export function operationsFor(process, client, checker) {
@@ -108,6 +126,7 @@ export function operationsFor(process, client, checker) {
         ),
       );
     }
+    if (args.awaits) await awaitChild(client, args, step);
     if (args.defers && step.attempt === 1) throw new Deferral(50);
     // A plain error would put its stack, and so this checkout's path, into the journal.
     if (step.attempt <= args.fails) throw new ExecutionError("as planned");

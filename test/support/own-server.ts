@@ -39,6 +39,7 @@ export async function startOwnServer(configuration: string, env = {}) {
   return {
     servers: `nats://127.0.0.1:${port}`,
     log: () => log,
+    stop: () => stop(),
     /** On the same port and the same stored data. */
     async restart(changed: string) {
       await stop();

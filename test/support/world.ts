@@ -28,6 +28,8 @@ class World {
   names = new Map();
   replies = new Map();
   requests = 0;
+  /** How far the wall clock is ahead of `now`. */
+  clockSetMs = 0;
   /** Ids, in the order in which they were written to the archive. */
   archived = [];
   /** Within `together`. */
@@ -48,7 +50,7 @@ class World {
   /** A new supervisor, which knows only what the journal says, or what a checkpoint of it does. */
   takeOver(from = "journal") {
     const records = from === "journal" ? this.replayJournal() : this.readCheckpoint();
-    const clock = { now: () => this.now, elapsed: () => this.now };
+    const clock = { now: () => this.now + this.clockSetMs, elapsed: () => this.now };
     const options = {
       addresses,
       clock,

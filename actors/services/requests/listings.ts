@@ -35,7 +35,7 @@ export class Listings {
   jobs(query: JobQuery): Answers["job.list"] {
     const { records, decisions, backlog } = this.uses;
     const { limit = DEFAULT_PAGE_SIZE, fields } = query;
-    const matches = matcher(query, decisions.now);
+    const matches = matcher(query, decisions.wallTime);
     const jobs = [];
     let chars = 0;
     let looked = 0;

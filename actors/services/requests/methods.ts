@@ -17,6 +17,7 @@ import type { Submissions } from "../submissions.js";
 import type { Values } from "../values.js";
 import type { Watchers } from "../watchers.js";
 import { type Workers, workerSnapshot } from "../workers.js";
+import type { Awaits } from "./awaits.js";
 import type { Listings } from "./listings.js";
 import type { Polls } from "./polls.js";
 import type { Explanations } from "./why.js";
@@ -57,6 +58,7 @@ interface Uses extends System<"records" | "decisions"> {
   workers: Workers;
   listings: Listings;
   polls: Polls;
+  awaits: Awaits;
   explanations: Explanations;
 }
 
@@ -102,12 +104,8 @@ export function apiMethods(uses: Uses): Methods {
     "job.archive": (request, { replyTo }) => {
       // Asked again, because a takeover forgets which jobs were marked; counted only once.
       const archived = uses.archiving.request(request);
-      return later(
-        polls.untilArchived(
-          replyTo,
-          once(request.requestId, () => ({ archived })),
-        ),
-      );
+      const result = once(request.requestId, () => ({ archived }));
+      return later(polls.until(replyTo, result, () => uses.archiving.isDone));
     },
 
     "queue.status": ({ charts }) => listings.status(charts),
@@ -158,6 +156,7 @@ export function apiMethods(uses: Uses): Methods {
     "holder.release": (request) => nothing(holders.release(request)),
     "holder.narrow": (request) => once(request.requestId, () => nothing(holders.narrow(request))),
     "holder.write": (request) => once(request.requestId, () => nothing(holders.write(request))),
+    "holder.await": (request, { replyTo }) => later(uses.awaits.note(request, replyTo)),
     "holder.held": ({ holder }) => holders.held(holder),
     "holder.heartbeat": ({ session }) => holders.heartbeat(session),
     "holder.leave": ({ session }) => nothing(uses.sessions.end(session, false)),

@@ -7,11 +7,9 @@ import { logAfter, pickFields, snapshotOf } from "../../../machines/state/job-sn
 import type { Backlog } from "../../resources/backlog.js";
 import type { System } from "../../system/system.js";
 import type { Timer } from "../../system/timers.js";
-import type { Archiving } from "../archiving.js";
 
 interface Uses extends System<"records" | "decisions" | "chores"> {
   backlog: Backlog;
-  archiving: Archiving;
 }
 
 interface Poll {
@@ -40,12 +38,9 @@ export class Polls {
     });
   }
 
-  /** Answers with `result` once the jobs that were asked for have been archived. */
-  untilArchived(replyTo: string | undefined, result: unknown): void {
-    this.add(WHOLE_QUEUE, undefined, {
-      replyTo,
-      look: () => ({ result, isFinal: this.uses.archiving.isDone }),
-    });
+  /** Answers with `result` after the first pass at whose end something is so. */
+  until(replyTo: string | undefined, result: unknown, isSo: () => boolean): void {
+    this.add(WHOLE_QUEUE, undefined, { replyTo, look: () => ({ result, isFinal: isSo() }) });
   }
 
   untilChanged(

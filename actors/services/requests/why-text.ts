@@ -14,7 +14,7 @@ export function describeWhy(
   return `job ${job} ${clauses}${hasEnded(status) ? describeWaits(waited) : ""}`;
 }
 
-function describeLink(link: WhyLink, now: number): string {
+export function describeLink(link: WhyLink, now: number): string {
   switch (link.cause) {
     case "delay":
       return `waits ${describeDuration(link.until - now)} more ${link.afterFailure ? "before its next attempt" : "for its delay to end"}`;

@@ -11,7 +11,7 @@ import {
 import { type Holder, Job, turnOf, type Who } from "../../resources/actors.js";
 import type { Backlog } from "../../resources/backlog.js";
 import type { Dependencies } from "../../resources/dependencies.js";
-import type { Limits } from "../../resources/limits.js";
+import type { FilterGate, Limits } from "../../resources/limits.js";
 import type { LockViews } from "../../resources/lock-views.js";
 import { ownerName } from "../../resources/locks.js";
 import type { Slots } from "../../resources/slots.js";
@@ -40,7 +40,7 @@ export class Explanations {
   constructor(private readonly uses: Uses) {}
 
   of(record: JobRecord): Why {
-    const { now } = this.uses.decisions;
+    const { now, wallTime } = this.uses.decisions;
     const { id, status } = record;
     const job = this.uses.backlog.jobs.get(id);
     const waited = { ...sumWaits(record.waited, job?.waitsSoFar(now)) };
@@ -53,19 +53,49 @@ export class Explanations {
       who = hop.next;
     }
     const why = { job: id, status, chain, waited };
-    return { ...why, text: describeWhy(why, now) };
+    return { ...why, text: describeWhy(why, wallTime) };
+  }
+
+  /** What holds someone up now, and those of whom any one could end that. None, if it ends by itself. */
+  obstacleOf(who: Who): { link: WhyLink; blockers: Who[] } {
+    const { link, next } = who instanceof Job ? this.jobLink(who) : this.holderLink(who);
+    const holder = who instanceof Job ? who.turn?.holder : who;
+    if (link.cause === "lock") {
+      const givesUp = holder?.pending?.ask.timeoutMs !== undefined;
+      const owner = who instanceof Job ? turnOf(who).owner : who.owner;
+      return { link, blockers: givesUp ? [] : this.uses.views.lastingBlockersOf(owner) };
+    }
+    if (link.cause === "filter" && who instanceof Job) {
+      const gate = this.closedGate(who);
+      const isLimit = gate?.action[0] === "RATE_LIMIT";
+      return { link, blockers: gate && isLimit ? [...this.uses.limits.occupantsOf(gate)] : [] };
+    }
+    return { link, blockers: next && !holder?.awaits ? [next] : [] };
+  }
+
+  /** A step that awaits every job awaits itself. */
+  private firstAwaited({ id, turn }: Job): number {
+    const awaited = [...(turn?.holder?.awaits?.values() ?? [])].flatMap(({ jobs }) => [...jobs]);
+    const ids = awaited.filter((each) => each !== "all");
+    return ids.find((each) => this.uses.backlog.jobs.has(each)) ?? ids[0] ?? id;
+  }
+
+  private closedGate({ record }: Job): FilterGate | undefined {
+    if (keepsLocks(record)) return undefined;
+    return this.uses.limits.gatesFor(record).find((each) => each.closedFor());
   }
 
   private jobLink(job: Job): Hop {
     const { id, record } = job;
     switch (job.state.meta.cause) {
       case "dependency": {
-        const on = this.uses.dependencies.firstUnmet(job) ?? 0;
+        const on = this.uses.dependencies.firstUnmet(job) ?? this.firstAwaited(job);
         return { link: { job: id, cause: "dependency", on }, next: this.uses.backlog.jobs.get(on) };
       }
       case "delay": {
         const afterFailure = currentStep(record)?.error !== undefined;
-        return { link: { job: id, cause: "delay", until: record.notBefore ?? 0, afterFailure } };
+        const until = this.uses.decisions.byWallClock(record.notBefore ?? 0);
+        return { link: { job: id, cause: "delay", until, afterFailure } };
       }
       case "turn":
         return tagLink(job) ?? this.filterLink(job) ?? this.slotLink(job);
@@ -82,16 +112,16 @@ export class Explanations {
     }
   }
 
-  private filterLink({ id, record }: Job): Hop | undefined {
+  private filterLink(job: Job): Hop | undefined {
     const { limits } = this.uses;
-    const gate = !keepsLocks(record) && limits.gatesFor(record).find((each) => each.closedFor());
+    const gate = this.closedGate(job);
     if (!gate) return undefined;
     const occupants: Job[] = [];
     for (const occupant of limits.occupantsOf(gate)) {
       if (occupants.push(occupant) === OCCUPANTS_NAMED) break;
     }
     const held = { action: gate.action, occupants: occupants.map((other) => other.id) };
-    return { link: { job: id, cause: "filter", ...gate.origin, ...held }, next: occupants[0] };
+    return { link: { job: job.id, cause: "filter", ...gate.origin, ...held }, next: occupants[0] };
   }
 
   private slotLink({ id, record }: Job): Hop {

@@ -41,6 +41,14 @@ export function scene(options = {}) {
     stepAsks: (name, locks, terms) =>
       ask(`step-${attemptOf(name).job}-${attemptOf(name).token}`, locks, terms),
     holderAsks: (holder, locks, terms) => ask(holder, locks, { session: SESSION, ...terms }),
+    /** Says which jobs, by name, a holder or a job's step waits for. */
+    awaits(waiter, names) {
+      const isJob = [...world.names.values()].includes(waiter);
+      const holder = isJob ? `step-${attemptOf(waiter).job}-${attemptOf(waiter).token}` : waiter;
+      const jobs = names.map((name) => (name === "all" ? name : world.idOf(name)));
+      const request = { holder, waiter: "client", serial: ++requests, jobs, timeoutMs: 1_000 };
+      return world.call("holder.await", request);
+    },
     busy: () => world.call("worker.list", {})().result[0].busy,
     limitTo: (maxRunning) => world.call("queue.configure", { maxRunning }),
     setRule: (action) => world.call("filter.replace", { rule: { id: "rule", action } }),
