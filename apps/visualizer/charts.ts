@@ -1,70 +1,65 @@
-/** The statecharts as plain graphs, read from the machines that the supervisor runs. */
+/** The statecharts as plain graphs, read from the machines that really run. */
 
-import type { AnyStateMachine } from "xstate";
+import type { AnyStateMachine, AnyStateNode, AnyTransitionDefinition } from "xstate";
+import { holderChart } from "../../machines/charts/holder.js";
 import { jobChart } from "../../machines/charts/job.js";
 import { lockChart } from "../../machines/charts/lock.js";
 import { supervisorChart } from "../../machines/charts/supervisor.js";
 import { workerChart } from "../../machines/charts/worker.js";
+import type { State, Transition } from "./states.js";
 
-export const MACHINE_NAMES = ["job", "worker", "lock", "supervisor"] as const;
-export type MachineName = (typeof MACHINE_NAMES)[number];
-
-export const CHARTS: Record<MachineName, AnyStateMachine> = {
+/** A chart that is named here is printed, drawn and counted. */
+export const CHARTS = {
   job: jobChart,
   worker: workerChart,
   lock: lockChart,
+  holder: holderChart,
   supervisor: supervisorChart,
-};
+} satisfies Record<string, AnyStateMachine>;
 
-export interface State {
-  name: string;
-  description: string;
-  isFinal: boolean;
+export type MachineName = keyof typeof CHARTS;
+export const MACHINE_NAMES = Object.keys(CHARTS) as MachineName[];
+
+/** In the order of the definition, each before those inside it. */
+export function statesOf(name: MachineName): State[] {
+  const nodes = nodesWithin(CHARTS[name].root);
+  const namesStatuses = nodes.some(({ meta }) => meta?.status);
+  return nodes.map((node) => ({
+    path: pathOf(node),
+    description: node.description ?? "",
+    status: namesStatuses ? statusOf(node) : node.key,
+    isInitial: node.parent?.config.initial === node.key,
+    isFinal: node.type === "final",
+    isCompound: node.type === "compound",
+    entry: node.entry.map(nameOf),
+    exit: node.exit.map(nameOf),
+    transitions: [node.always ?? [], ...node.transitions.values()].flatMap(transitionsOf),
+  }));
 }
 
-/** All the transitions from one state to another. */
-export interface Edge {
-  from: string;
-  to: string;
-  signals: string[];
+function nodesWithin({ states }: AnyStateNode): AnyStateNode[] {
+  return Object.values(states).flatMap((node) => [node, ...nodesWithin(node)]);
 }
 
-export interface Graph {
-  initial: string;
-  states: State[];
-  edges: Edge[];
+function pathOf({ path }: AnyStateNode): string {
+  return path.join(".");
 }
 
-export function graphOf(name: MachineName): Graph {
-  const { config, states } = CHARTS[name];
-  const nodes = Object.values(states);
-  const edges: Edge[] = [];
-  for (const { key: from, transitions } of nodes) {
-    for (const { eventType, target } of [...transitions.values()].flat()) {
-      const to = target?.[0]?.key ?? from;
-      const twin = edges.find((edge) => edge.from === from && edge.to === to);
-      if (twin) twin.signals.push(eventType);
-      else edges.push({ from, to, signals: [eventType] });
-    }
-  }
-  return {
-    initial: String(config.initial),
-    states: nodes.map(({ key, description = "", type }) => ({
-      name: key,
-      description,
-      isFinal: type === "final",
-    })),
-    edges,
-  };
+function statusOf({ meta, parent }: AnyStateNode): string | undefined {
+  return meta?.status ?? (parent && statusOf(parent));
 }
 
-export function mermaidOf(name: MachineName): string[] {
-  const { initial, states, edges } = graphOf(name);
-  const body = [
-    `%% ${name}`,
-    `[*] --> ${initial}`,
-    ...edges.map(({ from, to, signals }) => `${from} --> ${to}: ${signals.join(", ")}`),
-    ...states.filter(({ isFinal }) => isFinal).map((state) => `${state.name} --> [*]`),
-  ];
-  return ["stateDiagram-v2", ...body.map((line) => `  ${line}`)];
+/** Those of one state for one message, of which the first whose guard holds is taken. */
+function transitionsOf(choices: readonly AnyTransitionDefinition[]): Transition[] {
+  return choices.map(({ eventType, guard, target: [target] = [], actions }, index) => ({
+    message: eventType,
+    guard: guard ? nameOf(guard) : index > 0 ? "else" : undefined,
+    target: target && pathOf(target),
+    actions: actions.map(nameOf),
+  }));
+}
+
+/** XState takes an action or a guard as its name, or as an object that has its name as `type`. */
+function nameOf(reference: unknown): string {
+  return typeof reference === "string" ? reference : (reference as { type: string }).type;
 }

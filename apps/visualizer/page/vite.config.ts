@@ -3,7 +3,7 @@ import { layOutCharts } from "./layout.js";
 
 export default defineConfig(async () => ({
   logLevel: "warn" as const,
-  define: { LAYOUTS: JSON.stringify(await layOutCharts()) },
+  define: { DRAWINGS: JSON.stringify(await layOutCharts()) },
   build: {
     outDir: "../../../dist/apps/visualizer/page",
     emptyOutDir: true,

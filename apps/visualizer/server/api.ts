@@ -3,10 +3,12 @@
 import { z } from "zod";
 import { type Client, InterlockError, JOB_STATUSES } from "../../../runtime/index.js";
 import { MACHINE_NAMES } from "../charts.js";
+import { Activity } from "./activity.js";
+import { Actors } from "./actors.js";
 import { findBlockers } from "./blockers.js";
+import { isJournaled, JOURNALED } from "./history.js";
 import { jobDetails, searchJobs } from "./jobs.js";
 import { locksByLevel } from "./locks.js";
-import { Machines } from "./machines.js";
 import type { Observer } from "./observer.js";
 import type { RecentAnswers } from "./recent-answers.js";
 import { GROUPINGS, timeline } from "./timeline.js";
@@ -22,7 +24,6 @@ const DAY_SECONDS = 86_400;
 const text = z.string().optional();
 const flag = z.stringbool().default(false);
 const jobId = z.coerce.number("expected a job's id").int().min(1);
-const machine = z.enum(MACHINE_NAMES);
 
 function endpoint<Shape extends z.ZodRawShape, Answer>(
   shape: Shape,
@@ -40,8 +41,9 @@ function endpoint<Shape extends z.ZodRawShape, Answer>(
 export function viewsOf(observer: Observer, recent: RecentAnswers, readOnly: boolean) {
   const { client } = observer;
   const locks = () => recent.get("locks", () => client.locks.list());
-  const machines = new Machines(observer, recent, locks);
-  const storyOfJob = endpoint({ job: jobId }, ({ job }) => machines.storyOfJob(job));
+  const activity = new Activity(observer);
+  const actors = new Actors(observer, recent, locks);
+  const storyOfJob = endpoint({ job: jobId }, ({ job }) => actors.storyOfJob(job));
   return {
     status: endpoint({}, async () => ({
       ...(await client.queue.status()),
@@ -93,12 +95,15 @@ export function viewsOf(observer: Observer, recent: RecentAnswers, readOnly: boo
       ({ by, span }) => timeline(observer, by, span * 1_000),
     ),
 
-    machine: endpoint({ machine }, (query) => machines.activity(query.machine)),
+    machine: endpoint({ machine: z.enum(MACHINE_NAMES) }, async ({ machine }) => ({
+      ...(await activity.of(machine)),
+      actors: isJournaled(machine) ? await actors.sample(machine) : undefined,
+    })),
 
-    actor: endpoint({ machine, actor: z.string() }, (query) =>
+    actor: endpoint({ machine: z.enum(JOURNALED), actor: z.string() }, (query) =>
       query.machine === "job"
         ? storyOfJob({ job: query.actor })
-        : machines.story(query.machine, query.actor),
+        : actors.story(query.machine, query.actor),
     ),
   };
 }

@@ -1,7 +1,7 @@
-/** The newest moves of every actor, in a bounded and compact form. */
+/** The newest moves of every actor that has events, in a bounded and compact form. */
 
 import type { InterlockEvent } from "../../../runtime/index.js";
-import { graphOf, MACHINE_NAMES, type MachineName } from "../charts.js";
+import { type MachineName, statesOf } from "../charts.js";
 import { lockId } from "../lock-id.js";
 
 /** For each machine. At 5,000 jobs a second, that is several seconds; at one a second, hours. */
@@ -9,88 +9,61 @@ const MOVES_KEPT = 100_000;
 const MOVES_DROPPED_AT_ONCE = MOVES_KEPT / 10;
 const MAX_NOTE_CHARS = 200;
 
+/** The machines whose actors have an event for each new status, so that one can be followed. */
+export const JOURNALED = ["job", "worker", "lock", "supervisor"] as const satisfies MachineName[];
+export type Journaled = (typeof JOURNALED)[number];
+
+export function isJournaled(machine: MachineName): machine is Journaled {
+  return JOURNALED.some((name) => name === machine);
+}
+
 /** A job goes by its number. */
 export type ActorId = number | string;
 
-/** A transition; or, for a step's event, something that happened within a state. */
+/** A change of status; or, for a step's event, something that happened within one. */
 export interface Move {
   seq: number;
   at: number;
   actor: ActorId;
   type: string;
-  /** Nothing if the actor begins here. */
-  from: string | undefined;
-  to: string;
+  /** The actor begins here. */
+  isBirth: boolean;
+  status: string;
   /** Where an attempt begins. */
   worker: string | undefined;
   note: string | undefined;
 }
 
-/** What a type of event says of its actor. */
-interface Meaning {
-  machine: MachineName;
-  to: string;
-  /** For an actor whose state is not remembered: it rests, or was under way before history began. */
-  likelyFrom: string | undefined;
-  /** The state is initial or final, and need not be remembered. */
-  settles: boolean;
-}
-
-const MEANINGS = new Map<string, Meaning>();
-for (const machine of MACHINE_NAMES) {
-  const { initial, states, edges } = graphOf(machine);
-  for (const { name: to, isFinal } of states) {
-    const sources = edges.filter((edge) => edge.to === to).map(({ from }) => from);
-    const likelyFrom = sources.includes(initial) ? initial : sources[0];
-    MEANINGS.set(`${machine}.${to}`, {
-      machine,
-      to,
-      likelyFrom,
-      settles: isFinal || to === initial,
-    });
-  }
-}
+/** What each type of event says of its actor. */
+const MEANINGS = new Map<string, { machine: Journaled; status: string }>();
+for (const machine of JOURNALED)
+  for (const { status } of statesOf(machine))
+    if (status) MEANINGS.set(`${machine}.${status}`, { machine, status });
 for (const type of ["step.running", "step.success", "step.interrupted"])
-  MEANINGS.set(type, { machine: "job", to: "running", likelyFrom: "running", settles: false });
+  MEANINGS.set(type, { machine: "job", status: "running" });
 
 export class History {
   /** Oldest first. */
-  readonly moves: Record<MachineName, Move[]> = { job: [], worker: [], lock: [], supervisor: [] };
-  /** No later move has been dropped. */
-  readonly wholeSince: Record<MachineName, number> = { job: 0, worker: 0, lock: 0, supervisor: 0 };
-  /** Only of actors that are under way, so a backlog costs nothing. */
-  private readonly states: Record<MachineName, Map<ActorId, string>> = {
-    job: new Map(),
-    worker: new Map(),
-    lock: new Map(),
-    supervisor: new Map(),
-  };
+  readonly moves: Record<Journaled, Move[]> = { job: [], worker: [], lock: [], supervisor: [] };
 
   add(event: InterlockEvent): void {
     const meaning = MEANINGS.get(event.type);
     if (!meaning) return;
-    // A new supervisor announces the held locks again.
-    if (event.type === "supervisor.recovering") this.states.lock.clear();
-    const { machine, to, likelyFrom, settles } = meaning;
+    const { machine, status } = meaning;
     const { seq, at, type } = event;
     const actor = actorOf(event);
-    const states = this.states[machine];
     const isBirth = "spec" in event || "offer" in event;
-    const from = isBirth ? undefined : (states.get(actor) ?? likelyFrom);
-    if (settles) states.delete(actor);
-    else states.set(actor, to);
     const worker = machine === "job" && "worker" in event ? event.worker : undefined;
     const moves = this.moves[machine];
-    moves.push({ seq, at, actor, type, from, to, worker, note: noteOn(event) });
-    if (moves.length > MOVES_KEPT)
-      this.wholeSince[machine] = moves.splice(0, MOVES_DROPPED_AT_ONCE).at(-1)?.at ?? 0;
+    moves.push({ seq, at, actor, type, isBirth, status, worker, note: noteOn(event) });
+    if (moves.length > MOVES_KEPT) moves.splice(0, MOVES_DROPPED_AT_ONCE);
   }
 
-  of(machine: MachineName, actor: ActorId): Move[] {
+  of(machine: Journaled, actor: ActorId): Move[] {
     return this.moves[machine].filter((move) => move.actor === actor);
   }
 
-  *newestFirst(machine: MachineName, since = 0): Generator<Move> {
+  *newestFirst(machine: Journaled, since = 0): Generator<Move> {
     const moves = this.moves[machine];
     for (let index = moves.length - 1; index >= 0; index--) {
       const move = moves[index] as Move;

@@ -52,8 +52,8 @@ export async function timeline(
   const to = unfinished.length > 0 ? now : (history.moves.job.at(-1)?.at ?? now);
   const moves = new Map<number, Move[]>();
   let cutAt: number | undefined;
-  for (const { actor, from, at } of history.newestFirst("job", to - spanMs)) {
-    if (from !== undefined) moves.set(Number(actor), []);
+  for (const { actor, isBirth, at } of history.newestFirst("job", to - spanMs)) {
+    if (!isBirth) moves.set(Number(actor), []);
     if (moves.size < SHOWN.moved) continue;
     cutAt = at;
     break;
@@ -116,7 +116,9 @@ function barsOf({ id, status, tag, steps, receivedAt }: Job, moves: Move[]): Bar
   const step = currentStep(steps);
   const bars: Bar[] = [];
   let worker = step?.worker?.id;
+  let entered: string | undefined;
   const enter = (state: string, at: number): void => {
+    entered = state;
     const last = bars.at(-1);
     if (last?.to === null) last.to = at;
     const phase = state === "canceling" ? "running" : state;
@@ -124,16 +126,16 @@ function barsOf({ id, status, tag, steps, receivedAt }: Job, moves: Move[]): Bar
       bars.push({ job: id, op: step?.op ?? "", status, tag, phase, from: at, to: null, worker });
   };
   const [first] = moves;
-  if (!first || first.from !== undefined) {
+  if (!first?.isBirth) {
     // Its first events are out of reach, and the snapshot must stand in for them.
     const startedAt = step?.startedAt ?? Infinity;
     const ran = first ? startedAt < first.at : status === "running" || status === "canceling";
-    enter(!ran && (first?.from ?? status) === "waiting" ? "waiting" : "queued", receivedAt);
+    enter(!first && status === "waiting" ? "waiting" : "queued", receivedAt);
     if (ran) enter("running", startedAt);
   }
   for (const move of moves) {
     worker = move.worker ?? worker;
-    if (move.to !== move.from || move.worker) enter(move.to, move.at);
+    if (move.status !== entered || move.worker) enter(move.status, move.at);
   }
   return bars.filter((bar) => bar.phase === "running" || bar.to !== bar.from);
 }
