@@ -15,8 +15,11 @@ import { print, printJson } from "../output/terminal.js";
 import { formatTime, STATUS_STYLES } from "../output/wording.js";
 
 export function printJob(job: JobSnapshot): void {
-  const { id, status, steps, error, receivedAt, startedAt, endedAt, waited, log, ...options } = job;
-  print(`job ${id}: ${status}`, STATUS_STYLES[status]);
+  const { id, status, state, steps, error, waited, log, ...rest } = job;
+  const { receivedAt, startedAt, endedAt, ...options } = rest;
+  // A job that has ended is in the state that its status names.
+  const detail = state && state !== status ? ` (${state})` : "";
+  print(`job ${id}: ${status}${detail}`, STATUS_STYLES[status]);
   const fields = {
     ...options,
     received: formatTime(receivedAt),

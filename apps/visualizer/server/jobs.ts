@@ -41,7 +41,7 @@ export interface RowPage {
   next: number | null;
 }
 
-export interface JobDetails extends JobRow, Pick<JobSnapshot, "log"> {
+export interface JobDetails extends JobRow, Pick<JobSnapshot, "state" | "log"> {
   why: Why;
   /** The locks, and other options that the job was submitted with. */
   options: [name: string, json: string][];
@@ -80,7 +80,7 @@ export async function searchJobs(
 
 export async function jobDetails(client: Client, id: number): Promise<JobDetails> {
   const [snapshot, why] = await Promise.all([client.job(id).snapshot(), client.job(id).why()]);
-  const { steps, log } = snapshot;
+  const { state, steps, log } = snapshot;
   const dependsOn = (snapshot.dependsOn ?? []).map((dependency) => {
     const { job, on } = typeof dependency === "number" ? { job: dependency } : dependency;
     return { job, on: on ?? ["success" as const] };
@@ -90,10 +90,20 @@ export async function jobDetails(client: Client, id: number): Promise<JobDetails
     ...dependsOn.slice(0, RELATIVES_SHOWN).map(({ job }) => job),
     ...steps.flatMap(({ followUps = [] }) => followUps).slice(0, RELATIVES_SHOWN),
   ];
-  const shownElsewhere = [...ROW_FIELDS, "steps", "log", "error", "waited", "reason", "dependsOn"];
+  const shownElsewhere = [
+    ...ROW_FIELDS,
+    "state",
+    "steps",
+    "log",
+    "error",
+    "waited",
+    "reason",
+    "dependsOn",
+  ];
   return {
     ...rowOf(snapshot),
     error: snapshot.error?.message,
+    state,
     why,
     log,
     dependsOn,

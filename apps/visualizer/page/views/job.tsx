@@ -37,6 +37,11 @@ export function JobView({ id }: { id: string }) {
           </span>
         </h1>
         <State is={job.status} />
+        {job.state !== job.status && (
+          <a href={href("/machines/job", { actor: job.id })} title="Its state in the job's chart">
+            <code>{job.state}</code>
+          </a>
+        )}
         <div class="buttons">
           <a class="button" href={href("/machines/job", { actor: job.id })}>
             History
