@@ -1,6 +1,7 @@
 /** The statecharts as plain graphs, read from the machines that really run. */
 
 import type { AnyStateMachine, AnyStateNode, AnyTransitionDefinition } from "xstate";
+import { attemptChart } from "../../machines/charts/attempt.js";
 import { holderChart } from "../../machines/charts/holder.js";
 import { jobChart } from "../../machines/charts/job.js";
 import { lockChart } from "../../machines/charts/lock.js";
@@ -11,6 +12,7 @@ import type { State, Transition } from "./states.js";
 /** A chart that is named here is printed, drawn and counted. */
 export const CHARTS = {
   job: jobChart,
+  attempt: attemptChart,
   worker: workerChart,
   lock: lockChart,
   holder: holderChart,

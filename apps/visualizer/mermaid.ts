@@ -22,6 +22,12 @@ interface Link {
 
 const STYLES = { folded: "stroke-width:4px", elsewhere: "stroke-dasharray:4" };
 
+/** With a title, which tells it from the chart's other sheets. */
+export function titledMermaidOf(machine: string, sheet: Sheet): string[] {
+  const part = sheet.subject === ROOT ? "" : `, inside ${keyOf(sheet.subject)}`;
+  return ["---", `title: The ${machine} chart${part}`, "---", ...mermaidOf(machine, sheet)];
+}
+
 export function mermaidOf(machine: string, { subject, figures, edges }: Sheet): string[] {
   const links = edges.map((edge) => linkOf(edge, figures));
   const inside = (outer: string): string[] => {

@@ -14,7 +14,7 @@ import {
 } from "./states.js";
 
 /** With more, a drawing outgrows a laptop's width, and its arrows are too long to follow. */
-const MAX_STATES_ON_SHEET = 14;
+const MAX_STATES_ON_SHEET = 17;
 
 export interface Figure {
   path: string;

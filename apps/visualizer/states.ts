@@ -51,7 +51,7 @@ export function isAtOrInside(path: string, outer: string): boolean {
   return path === outer || isInside(path, outer);
 }
 
-/** As statecharts are labelled: `message [guard]`. */
+/** As statecharts are labelled: `message [guard]`, with XState's `always` for no message. */
 export function triggerOf({ message, guard }: Pick<Transition, "message" | "guard">): string {
-  return `${message} ${guard ? `[${guard}]` : ""}`.trim() || "always";
+  return `${message || "always"}${guard ? ` [${guard}]` : ""}`;
 }

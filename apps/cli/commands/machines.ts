@@ -1,6 +1,6 @@
 import { Argument, type Command, Option } from "commander";
 import { CHARTS, MACHINE_NAMES, type MachineName, statesOf } from "../../visualizer/charts.js";
-import { mermaidOf } from "../../visualizer/mermaid.js";
+import { mermaidOf, titledMermaidOf } from "../../visualizer/mermaid.js";
 import { sheetsOf, wholeSheetOf } from "../../visualizer/sheets.js";
 import { badInput } from "../failure.js";
 import { print, printJson } from "../output/terminal.js";
@@ -28,8 +28,8 @@ export function define(command: Command): void {
       }
       const diagrams = names.flatMap((name) => {
         const states = statesOf(name);
-        const sheets = split ? sheetsOf(states) : [wholeSheetOf(states)];
-        return sheets.map((sheet) => mermaidOf(name, sheet));
+        if (split) return sheetsOf(states).map((sheet) => titledMermaidOf(name, sheet));
+        return [mermaidOf(name, wholeSheetOf(states))];
       });
       for (const line of diagrams.flatMap((lines) => ["", ...lines]).slice(1)) print(line);
     });

@@ -51,8 +51,8 @@ function All({ machine }: { machine: MachineName }) {
         <Chart machine={machine} activity={activity} />
         <p class="legend">
           A dot marks the state that is entered first, and a dashed state belongs to another part of
-          the chart. An arrow has its message, its [guard], and its rate in the last 10 s, or else
-          how often it has been followed.
+          the chart. An arrow has its message and its [guard]. If it is counted, it also has its
+          rate in the last 10 s, or else how often it has been followed.
         </p>
       </Card>
       <div>
