@@ -1,5 +1,7 @@
 import { connect, defineOperation, sleep } from "interlock-runtime";
 import { expect, test } from "vitest";
+import { MACHINE_NAMES, statesOf } from "../../dist/apps/visualizer/charts.js";
+import { sheetsOf } from "../../dist/apps/visualizer/sheets.js";
 import { visualize } from "../apps/visualizer/served.js";
 import { expectText, expectTexts, openPage } from "../support/browser.js";
 import { closedAfterTest, gated, startNats, startQueue, untilStatus } from "../support/queue.js";
@@ -9,6 +11,9 @@ const A = { resource: ["a"] };
 const card = (page, name) => page.getByRole("region", { name, exact: true });
 const link = (within, name) => within.getByRole("link", { name, exact: true });
 const column = (within, title) => within.locator(`td[data-column="${title}"]`);
+const box = (page, path) => page.locator(`[data-state="${path}"]`);
+const expectCount = (page, path) =>
+  expect.poll(() => box(page, path).locator(".count").textContent());
 
 /** Presses a button, fills in its dialog, and confirms. */
 async function carryOut(page, within, name, fillIn = () => {}) {
@@ -94,6 +99,7 @@ test("a job's page tells why it waits, and changes its priority, cancels and ret
   await expectText(card(page, "Dependencies and follow-ups")).toContain(
     "job 3 ○ queued must end in success",
   );
+  await expectText(page.locator("main > .heading")).toContain("○ queued blocked.dependencies");
   await expectText(card(page, "Reason trail")).toContain("asked by support");
   await carryOut(page, page, "Change priority", (dialog) =>
     dialog.getByRole("spinbutton").fill("-5"),
@@ -171,34 +177,102 @@ test("the timeline shows tags taking turns, and waits apart from runs", async ()
   await expectText(page.getByRole("heading", { level: 1 })).toBe("Job 3 sleep");
 });
 
-test("the charts have live counts and rates, and a slider replays one actor", async () => {
+test("a chart has live counts and rates, and its folded states open", async () => {
+  const { at, queue, stuck } = await jam();
+  const page = await openPage(at("/machines"));
+  await expectCount(page, "blocked").toBe("1");
+  await expectCount(page, "underway").toBe("2");
+  await expectText(card(page, "States")).toContain("underway 2 locking 1 asking 0 waiting 1");
+  await box(page, "underway").click();
+  await expectCount(page, "underway.locking.waiting").toBe("1");
+  await expectText(card(page, "underway")).toMatch(
+    /Has its turn.* On entry takeTag On exit releaseLocks.* Stays on reprioritize rerank .* cancel → canceled/,
+  );
+  await box(page, "underway.attempt").click();
+  await page.reload();
+  await expectCount(page, "underway.attempt.running.working").toBe("1");
+  await link(page, "overview").click();
+
+  stuck.open("first");
+  await expectCount(page, "success").toBe("4");
+  const label = () => page.locator('[data-edge="underway success"]').textContent();
+  await expect
+    .poll(async () => {
+      await queue.submit(sleep.job({ ms: 1 }));
+      return page.locator('.lit[data-edge="underway success"]').allTextContents();
+    })
+    .toEqual([expect.stringMatching(/^end\.success[\d.]+\/s$/)]);
+  await queue.quiesce();
+  await expect.poll(label).toBe(`end.success${(await queue.queue.status()).jobs.success}×`);
+
+  await card(page, "States").getByRole("link", { name: "backoff" }).click();
+  await page.locator('.chosen[data-state="underway.backoff"]').waitFor();
+  await expectText(card(page, "backoff")).toContain("Status ○ queued");
+});
+
+test("on no sheet of any chart does a text cover another, or a name lie under an arrow", async () => {
+  const { at } = await jam();
+  const page = await openPage(at("/machines"), { viewport: { width: 1366, height: 768 } });
+  for (const machine of MACHINE_NAMES) {
+    for (const { subject } of sheetsOf(statesOf(machine))) {
+      await page.goto(at(`/machines/${machine}?open=${subject}`));
+      await page.locator(".chart .count").first().waitFor();
+      expect(await page.evaluate(clashesInChart), `${machine} ${subject}`).toEqual([]);
+    }
+  }
+});
+
+/** Runs in the page. */
+function clashesInChart() {
+  // A text's box has some air above and below its letters.
+  const AIR_PX = 2;
+  const texts = [...document.querySelectorAll(".chart text")];
+  const meet = (a, b) =>
+    a.left < b.right && b.left < a.right && a.top + AIR_PX < b.bottom && b.top + AIR_PX < a.bottom;
+  const lines = [...document.querySelectorAll<SVGPolylineElement>(".chart polyline")].flatMap(
+    (line) => {
+      const points = [...line.points].map((point) => point.matrixTransform(line.getScreenCTM()));
+      return points.slice(1).map(({ x, y }, index) => {
+        const start = points[index];
+        return new DOMRect(x, y, start.x - x, start.y - y);
+      });
+    },
+  );
+  return texts
+    .filter((text) => {
+      const others = texts.filter((it) => it !== text).map((it) => it.getBoundingClientRect());
+      const obstacles = text.closest(".box") ? [...others, ...lines] : others;
+      return obstacles.some((obstacle) => meet(text.getBoundingClientRect(), obstacle));
+    })
+    .map(({ textContent }) => textContent);
+}
+
+test("one actor is shown in its state, and a slider replays its path", async () => {
   const { at, stuck, worker } = await jam();
   const page = await openPage(at("/machines"));
-  const count = (state) =>
-    expect.poll(() => page.locator(`[data-state=${state}] .count`).textContent());
-  await count("queued").toBe("2");
-  stuck.open("first");
-  await count("success").toBe("4");
-  await expect
-    .poll(() => page.locator('.lit[data-edge="running success"]').textContent())
-    .toBe("succeed0.4/s");
-
+  const untilMarked = (path, mark) => box(page, path).and(page.locator(mark)).waitFor();
   await link(card(page, "Follow one job"), "2").click();
+  await untilMarked("underway.locking.waiting", "[aria-current=true]");
+  stuck.open("first");
+  await untilMarked("success", "[aria-current=true]");
   await expectText(card(page, "Path")).toMatch(/queued .* waiting .* running on w\w+ .* success$/);
   await expectText(card(page, "Data, as it is now")).toContain('"tag": "acme"');
   await page.getByRole("slider").focus();
-  for (const state of ["running", "waiting", "queued"]) {
+  // Events name only statuses, so each of these is one of several states that it may have been in.
+  for (const path of ["underway.attempt", "underway.locking.waiting", "inLine"]) {
     await page.keyboard.press("ArrowLeft");
-    await page.locator(`[data-state=${state}][aria-current=true]`).waitFor();
+    await untilMarked(path, ".possible");
   }
   await link(page, worker.id).click();
   await expectText(card(page, "Path")).toMatch(/idle .* busy .* idle$/);
+  await untilMarked("present.serving.idle", "[aria-current=true]");
+  await page.locator('.lit[data-edge="present.serving.idle present.serving.busy"]').waitFor();
   await page.goto(at("/machines/lock?actor=resource/a"));
   await expectText(card(page, "Path")).toMatch(
     /take, by job 1 .* release, by job 1 .* take, by job 2/,
   );
   await link(page, "supervisor").click();
-  await count("active").toBe("1");
+  await expectCount(page, "alive.leading.active").toBe("1");
 });
 
 test("an empty queue says how to submit; it is drained and unfiltered by keyboard alone", async () => {
@@ -255,7 +329,7 @@ test("the page says when its server or the supervisor is away, and catches up", 
   const first = await startQueue(nats);
   const client = closedAfterTest(await connect({ ...nats, logLevel: "silent" }));
   const page = await openPage((await visualize(client)).at("/machines"));
-  await expect.poll(() => page.locator("[data-state=queued] .count").textContent()).toBe("0");
+  await expectCount(page, "inLine").toBe("0");
 
   await page.context().setOffline(true);
   await expectText(page.getByRole("alert")).toContain(

@@ -24,6 +24,7 @@ test("jobs are listed, explained, changed, canceled, retried and archived", asyn
   ]);
   expect(why.stdout).toMatch(/^job 2 waits for resource\/a \(exclusive\), held for .* by job 1/);
   expect(info).toMatchObject({ status: 1, stderr: expect.stringContaining("there is no job 99") });
+  expect(info.stdout).toMatch(/^job 1: running \(underway\.attempt\.running\.working\)\n/);
   expect(info.stdout).toMatch(new RegExp(`worker +${worker.id} on .*, pid ${process.pid}`));
   expect(page.stdout).toBe("ID  STATUS   TAG\n2   waiting  -\n");
   expect(page.stderr).toContain("--after 2");

@@ -52,18 +52,34 @@ test("commands load the visualizer, the metrics and the tracing API only when th
   }
 });
 
-test("the manual's state diagrams are those that `machines` prints", async () => {
+test("the manual's state diagrams are those that `machines --split` prints", async () => {
   const inManual = PAGES.flatMap((page) => blocksOf(page, "mermaid"))
-    .filter((diagram) => diagram.startsWith("stateDiagram"))
+    .filter((diagram) => diagram.includes("stateDiagram"))
     .map((diagram) => diagram.trimEnd());
-  const { stdout } = await openShell().run("machines --format mermaid");
-  expect(stdout).toContain("running --> canceling: cancel\n");
-  expect(inManual.sort()).toEqual(stdout.trimEnd().split("\n\n").sort());
+  const { stdout } = await openShell().run("machines --split");
+  expect(inManual.sort(), "run test/apps/visualizer/redraw-manual.mjs").toEqual(
+    stdout.trimEnd().split("\n\n").sort(),
+  );
+});
+
+test("`machines` prints a chart as one nested diagram, unless it is to be split", async () => {
+  const { run } = openShell();
+  const { stdout } = await run("machines job --format mermaid");
+  expect(stdout.match(/^stateDiagram-v2$/gm)).toHaveLength(1);
+  expect(stdout).toMatch(/^ {2}state underway \{\n {4}state "locking" as underway_locking \{$/m);
+  expect(stdout).toContain("underway_between --> underway_backoff: always [isDelayed]\n");
+  expect(stdout).toContain("underway_locking --> underway_attempt: <b>from asking</b><br>granted");
+  expect(await run("machines --split --format json")).toMatchObject({
+    status: 2,
+    stderr: "error: --split goes with --format mermaid\n",
+  });
 });
 
 test("XState runs the JSON that `machines` prints", async () => {
-  const [definition, ...others] = await openShell().json("machines lock");
-  const lock = createMachine(definition);
-  const [taken] = transition(lock, lock.resolveState({ value: "free" }), { type: "take" });
-  expect([taken.value, others]).toEqual(["exclusive", []]);
+  const definitions = await openShell().json("machines");
+  const charts = Object.fromEntries(definitions.map((it) => [it.id, createMachine(it)]));
+  expect(Object.keys(charts)).toEqual(["job", "attempt", "worker", "lock", "holder", "supervisor"]);
+  const { job } = charts;
+  const [next] = transition(job, job.resolveState({ value: "inLine" }), { type: "turn" });
+  expect(next.value).toEqual({ underway: { locking: "asking" } });
 });

@@ -48,6 +48,7 @@ test("a read-only visualizer refuses changes, and a bad question gets its reason
   await expect(ask("job?job=9")).rejects.toThrow("404 there is no job 9");
   await expect(ask("job?job=one")).rejects.toThrow("400 job: expected a job's id");
   await expect(ask("actor?machine=job&actor=one")).rejects.toThrow("400 job: expected a job's id");
+  await expect(ask("actor?machine=holder&actor=1")).rejects.toThrow(/400 machine: .*"lock"/);
   expect(await statusOf(at("/machines/moon"))).toBe(404);
   await expect(ask("timeline?by=moon&span=1")).rejects.toThrow(/400 by: .*"worker"/);
   await expect(ask("constructor")).rejects.toThrow("404");
@@ -109,8 +110,8 @@ test("a backlog longer than the history is sampled and paged, and its old jobs k
   const page = await ask("jobs?tag=t");
   expect([page.jobs.length, page.jobs[0].id, page.next]).toEqual([50, 26_001, 25_952]);
   await expectAnswer("actor?machine=job&actor=1", ({ path }) => path).toMatchObject([
-    { to: "queued" },
-    { to: "running" },
+    { status: "queued", isBirth: true },
+    { status: "running" },
   ]);
   const { lanes } = await ask("timeline?by=worker&span=600");
   expect(lanes[0].bars).toMatchObject([{ job: 1, phase: "running", to: null }]);
@@ -140,23 +141,48 @@ test("the plots count what happened before the visualizer began", async () => {
   expect(Math.max(...points.map((point) => point.longestWaitMs))).toBe(startedAt - receivedAt);
 });
 
+test("every chart has its counts, and a compound state has the sum of those inside it", async () => {
+  const queue = await startQueue();
+  const step = gated();
+  await queue.work([step.operation]);
+  await untilStatus(await queue.submit(step.job("first", { locks: A })), "running");
+  await queue.submit(step.job("second", { locks: A }));
+  await queue.withLocks({ resource: ["b"] }, () => {});
+  const { expectAnswer } = await visualize(queue);
+  const expectCounts = (machine) => expectAnswer(`machine?machine=${machine}`, (it) => it.counts);
+  await expectCounts("job").toMatchObject({
+    underway: 2,
+    "underway.locking.waiting": 1,
+    "underway.attempt": 1,
+    success: 0,
+  });
+  await expectCounts("attempt").toMatchObject({ executing: 1, "executing.run": 1, preparing: 0 });
+  await expectCounts("worker").toMatchObject({ present: 1, "present.serving.busy": 1 });
+  await expectCounts("lock").toEqual({ shared: 0, exclusive: 1 });
+  await expectCounts("holder").toMatchObject({ present: 0, gone: 1 });
+  await expectAnswer("machine?machine=job", ({ flows }) => flows).toContainEqual(
+    expect.objectContaining({ from: "inLine", to: "underway", total: 2 }),
+  );
+});
+
 test("standbys are counted, and a takeover shows in the supervisor's path", async () => {
   const nats = await startNats();
   const first = await startQueue(nats);
   const second = await startQueue(nats);
   const { expectAnswer } = await visualize(second);
   await expectAnswer("machine?machine=supervisor").toMatchObject({
-    counts: { active: 1, standby: 1 },
+    counts: { alive: 2, "alive.leading.active": 1, "alive.standby": 1 },
   });
   await first.close();
   await expectAnswer(`actor?machine=supervisor&actor=${second.supervisor.id}`).toMatchObject({
-    state: "active",
+    status: "active",
+    states: ["alive.leading.active"],
     path: [
-      { from: "standby", to: "recovering", note: "epoch 2" },
-      { from: "recovering", to: "active" },
+      { status: "recovering", arrow: { to: "alive.leading" }, note: "epoch 2" },
+      { status: "active", arrow: { from: "alive.leading.recovering" } },
     ],
   });
   await expectAnswer("machine?machine=supervisor").toMatchObject({
-    counts: { standby: 0, stopped: 1 },
+    counts: { "alive.standby": 0, stopped: 1 },
   });
 });
