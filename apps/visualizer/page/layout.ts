@@ -28,7 +28,7 @@ export interface Drawing {
 const CHAR_WIDTH = { name: 7.6, trigger: 6.9 };
 
 /** Beside a name there is room for a count, and below the triggers for a rate. */
-const FIGURE = { margins: 30, count: 42, foldedHeight: 52, foldedWidth: 170, padding: 12 };
+const FIGURE = { margins: 30, count: 52, foldedHeight: 52, foldedWidth: 170, padding: 12 };
 const LEAST_LABEL_CHARS = 6;
 
 /** ELK takes these from each compound node, and not from the root. */

@@ -79,7 +79,8 @@ function tallyCensus(
     const arrivals = totals.filter(({ to }) => to === path).map(({ total }) => total);
     if (!isFinal) counts[path] = census?.counts[path] ?? 0;
     else if (machine === "job") counts[path] = jobs[status as keyof typeof jobs];
-    else if (arrivals.length > 0) counts[path] = sum(arrivals);
+    // Where no arrows are counted, nothing is known of the actors that have ended.
+    else if (totals.length > 0) counts[path] = sum(arrivals);
   }
   return { counts, totals };
 }
