@@ -1,5 +1,12 @@
 /** The actions and transitions of a chart's definition, and the definition without any one of them. */
 
+import { holderChart } from "../../dist/machines/charts/holder.js";
+import { jobChart } from "../../dist/machines/charts/job.js";
+import { lockChart } from "../../dist/machines/charts/lock.js";
+import { workerChart } from "../../dist/machines/charts/worker.js";
+
+export const CHARTS = [jobChart, lockChart, workerChart, holderChart];
+
 const listOf = (value) => (value === undefined ? [] : [value].flat());
 
 /** Gives `[name, remove]` for each part. `remove` changes the definition in place. */

@@ -12,6 +12,9 @@ export const FAILURE = { type: "failure", error: { kind: "execution", message: "
 /** Where a new supervisor gets its records from. The first stands for no takeover. */
 export const TAKEOVERS = [undefined, "journal", "checkpoint"];
 
+/** More than the largest backlog of any test takes. */
+const MAX_PASSES = 200;
+
 const PROCESS = { host: "test", pid: 1 };
 const overTheWire = (value) => JSON.parse(JSON.stringify(value));
 
@@ -111,8 +114,11 @@ class World {
   }
 
   settle() {
-    do this.onePass();
-    while (this.supervisor.idleForMs === 0);
+    for (let passes = 0; passes < MAX_PASSES; passes++) {
+      this.onePass();
+      if (this.supervisor.idleForMs > 0) return;
+    }
+    throw new Error("the supervisor does not come to rest");
   }
 
   /** Takes one batch and acts on it. Gives its events. */
