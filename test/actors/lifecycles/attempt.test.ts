@@ -47,6 +47,7 @@ describe("how an attempt ends", () => {
     end(world);
     world.end("other");
     expect(world.started).toEqual(["it", "other", "it"]);
+    expect(world.typesOf("it")).toContain("step.interrupted");
   });
 
   test("a backoff ends by its timer, or by a cancel", () => {

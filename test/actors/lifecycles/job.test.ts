@@ -156,6 +156,17 @@ test("a new rule sends back a job that waits for locks, and counts those that ho
   expect(world.running()).toEqual(["running"]);
 });
 
+test("a job that waits for locks gives up its place under a rule that is no longer its own", () => {
+  const world = scene();
+  world.holderAsks("h", NODE.locks);
+  world.setRule(["RATE_LIMIT", 1]);
+  world.submit("waiting", NODE);
+  const predicates = [["tag", ["=", "tag", "t"]]];
+  world.call("filter.replace", { rule: { id: "rule", predicates, action: ["RATE_LIMIT", 1] } });
+  world.submit("other", { tag: "t" });
+  expect([world.at("waiting"), ...world.running()]).toEqual(["waiting locking.waiting", "other"]);
+});
+
 test.each([
   ["resuming.holding", { op: "rare" }],
   ["locking.waiting", { op: "work", ...NODE }],
