@@ -4,6 +4,11 @@ import { refuse, under } from "./problems.js";
 
 export type Json = null | boolean | number | string | Json[] | { [key: string]: Json };
 
+export const TOO_DEEP: Problem = {
+  path: [],
+  message: `is circular, or nested past the limit of ${MAX_JSON_DEPTH} levels`,
+};
+
 /**
  * The first part of a value that JSON would change or drop, if any.
  * A property set to `undefined` passes, since it reads back as `undefined`.
@@ -28,10 +33,7 @@ export function findNonJson(value: unknown, depth = 0): Problem | undefined {
 
 function findNonJsonInside(value: object, depth: number): Problem | undefined {
   if (depth >= MAX_JSON_DEPTH) {
-    return {
-      path: [],
-      message: `is circular, or nested past the limit of ${MAX_JSON_DEPTH} levels`,
-    };
+    return TOO_DEEP;
   }
   if (Array.isArray(value)) {
     for (let index = 0; index < value.length; index++) {
@@ -40,7 +42,7 @@ function findNonJsonInside(value: object, depth: number): Problem | undefined {
     }
     return undefined;
   }
-  if (!isPlain(value)) return notJson(`an instance of ${value.constructor?.name || "a class"}`);
+  if (!isPlain(value)) return notJson(describeInstance(value));
   for (const key in value) {
     const problem = value[key] === undefined ? undefined : findNonJson(value[key], depth + 1);
     if (problem) return under([key], problem);
@@ -49,7 +51,7 @@ function findNonJsonInside(value: object, depth: number): Problem | undefined {
 }
 
 /** Goes by the shape of the prototype chain, so that objects from another realm pass. */
-function isPlain(value: object): value is Record<string, unknown> {
+export function isPlain(value: object): value is Record<string, unknown> {
   const prototype: unknown = Object.getPrototypeOf(value);
   return (
     prototype === Object.prototype ||
@@ -58,7 +60,11 @@ function isPlain(value: object): value is Record<string, unknown> {
   );
 }
 
-function notJson(what: string): Problem {
+export function describeInstance(value: object): string {
+  return `an instance of ${value.constructor?.name || "a class"}`;
+}
+
+export function notJson(what: string): Problem {
   return {
     path: [],
     message: `${what} does not survive JSON; use text, a finite number, true, false, null, a list or a plain object`,

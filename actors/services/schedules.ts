@@ -2,7 +2,7 @@ import { Cron } from "croner";
 import { InterlockError, messageOf, type Problem } from "../../machines/errors.js";
 import { MAX_SCHEDULES } from "../../machines/limits.js";
 import { refuse, under } from "../../machines/problems.js";
-import { checkJob, type JobSpec, withListedLocks } from "../../machines/schemas/job.js";
+import { checkJob, type JobSpec, storedJob } from "../../machines/schemas/job.js";
 import type { Schedule, ScheduleSpec } from "../../machines/schemas/schedule.js";
 import { trailOf } from "../../machines/state/job-record.js";
 import type { Backlog } from "../resources/backlog.js";
@@ -33,7 +33,7 @@ export class Schedules {
   set(spec: ScheduleSpec): Schedule {
     const { records, decisions } = this.uses;
     const problems = checkJob(spec.job, records.settings.levels);
-    if (problems.length === 0) problems.push(...findOneOffFields(spec.job));
+    if (problems.length === 0) problems.push(...findOneOffFields(storedJob(spec.job)));
     if (problems.length > 0)
       throw refuse(
         "invalid-job",
@@ -45,7 +45,7 @@ export class Schedules {
     }
     const schedule = {
       ...spec,
-      job: withListedLocks(spec.job),
+      job: storedJob(spec.job),
       nextAt: nextRun(spec, decisions.now),
       lastJob: records.schedules.get(spec.name)?.lastJob,
     };

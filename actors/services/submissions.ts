@@ -11,7 +11,7 @@ import {
   type Dependency,
   type JobSpec,
   type Reason,
-  withListedLocks,
+  storedJob,
 } from "../../machines/schemas/job.js";
 import type { RequestOf } from "../../machines/schemas/requests.js";
 import {
@@ -160,7 +160,7 @@ export class Submissions {
         verdicts.push({ code: "invalid-job", problems });
         continue;
       }
-      const spec = withListedLocks(value as JobSpec);
+      const spec = storedJob(value as JobSpec);
       const twin =
         spec.key === undefined ? undefined : (records.keys.get(spec.key) ?? newKeys.get(spec.key));
       const verdict = twin

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { END_STATUSES, type EndStatus } from "../charts/statuses.js";
 import type { Problem } from "../errors.js";
-import { findNonJson, findUnfit } from "../json.js";
+import { findOversize } from "../json.js";
 import {
   MAX_DEPENDENCIES,
   MAX_DURATION_MS,
@@ -11,15 +11,10 @@ import {
 } from "../limits.js";
 import { countLocks, countNames, coversSet, lockSet } from "../locking/lock-set.js";
 import { under } from "../problems.js";
-import {
-  findUndefinedLocks,
-  findUnknownLevels,
-  type Locks,
-  listedLocks,
-  locksSchema,
-  outOfOrder,
-} from "./locks.js";
+import { jobToJson } from "./job-json.js";
+import { findUnknownLevels, type Locks, listedLocks, locksSchema, outOfOrder } from "./locks.js";
 import { nameSchema } from "./names.js";
+import { withEach, withoutNullFields, withoutNullModes } from "./nulls.js";
 import { expecting, findProblems, wholeNumber } from "./validate.js";
 
 /** One entry of a reason trail. */
@@ -142,6 +137,10 @@ export const jobSchema = stepSchema.extend({
 
 /** Everything that is wrong with a job. Its locks are held against `levels` if those are given. */
 export function checkJob(value: unknown, levels?: readonly string[]): Problem[] {
+  return findJobProblems(withoutNulls(value), levels);
+}
+
+function findJobProblems(value: unknown, levels: readonly string[] | undefined): Problem[] {
   const problems = findProblems(jobSchema, value);
   if (typeof value !== "object" || value === null || Array.isArray(value)) return problems;
   const job: JobSpec = value;
@@ -161,38 +160,43 @@ export function checkJob(value: unknown, levels?: readonly string[]): Problem[] 
     const unknown = hasLocks ? findUnknownLevels(job.locks, levels) : [];
     return [...problems, ...unknown.map((problem) => under(["locks"], problem))];
   }
-  const unfit = findUnfit(job, MAX_JOB_BYTES, "the job is");
+  const sent = jobToJson(job);
+  const unfit =
+    "json" in sent ? findOversize(sent.json, MAX_JOB_BYTES, "the job is") : sent.problem;
   if (unfit) problems.push(unfit);
   if (levels && (job.locks || job.steps)) problems.push(...checkLocks(job, levels));
   return problems;
 }
 
-/** A job as it is stored, in which clients and workers of any release can read its locks. */
-export function withListedLocks<Part extends JobSpec>(part: Part): Part {
+/** A job that `checkJob` has passed, as it is stored: clients and workers of any release can read it. */
+export function storedJob(job: JobSpec): JobSpec {
+  return withListedLocks(withoutNulls(job));
+}
+
+/**
+ * A job without the nulls that stand for absent fields, or the very same object if it has none.
+ * `args: null` is an argument like any other, but beside `steps`.
+ */
+export function withoutNulls<Value>(job: Value): Value {
+  const hasSteps = Array.isArray((job as JobSpec | null | undefined)?.steps);
+  const part = partWithoutNulls(job, hasSteps ? JOB_FIELDS : JOB_FIELDS_BUT_ARGS);
+  const stepped = withEach(part, "steps", (step) => partWithoutNulls(step, STEP_FIELDS_BUT_ARGS));
+  return withEach(stepped, "dependsOn", (dependency) => withoutNullFields(dependency, ["on"]));
+}
+
+const JOB_FIELDS = Object.keys(jobSchema.shape);
+const JOB_FIELDS_BUT_ARGS = JOB_FIELDS.filter((field) => field !== "args");
+const STEP_FIELDS_BUT_ARGS = Object.keys(stepSchema.shape).filter((field) => field !== "args");
+
+function partWithoutNulls<Value>(part: Value, fields: readonly string[]): Value {
+  const kept = withoutNullModes(withoutNullFields(part, fields));
+  return withEach(kept, "reason", (entry) => withoutNullFields(entry, ["at"]));
+}
+
+function withListedLocks<Part extends JobSpec>(part: Part): Part {
   const locks = part.locks && listedLocks(part.locks);
   const listed = locks === part.locks ? part : { ...part, locks };
   return part.steps ? { ...listed, steps: part.steps.map(withListedLocks) } : listed;
-}
-
-/** The first thing that JSON would hide from the supervisor, and that a sender must therefore catch. */
-export function findLostInJson(job: JobSpec): Problem | undefined {
-  const problem = findNonJson(job) ?? findUndefinedLocks(job?.locks);
-  if (problem || !Array.isArray(job?.steps)) return problem;
-  for (const [index, step] of job.steps.entries()) {
-    const inStep = findUndefinedLocks(step?.locks);
-    if (inStep) return under(["steps", index], inStep);
-  }
-  return undefined;
-}
-
-/** The same for a list of jobs, with paths that begin at `field`. */
-export function findLostInJobs(jobs: readonly JobSpec[], field: string): Problem[] {
-  const problems: Problem[] = [];
-  for (let index = 0; index < jobs.length; index++) {
-    const problem = findLostInJson(jobs[index] as JobSpec);
-    if (problem) problems.push(under([field, index], problem));
-  }
-  return problems;
 }
 
 function checkLocks(job: JobSpec, levels: readonly string[]): Problem[] {

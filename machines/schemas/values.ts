@@ -1,4 +1,6 @@
 import { z } from "zod";
+import { toJson } from "../json-form.js";
+import { refuse, under } from "../problems.js";
 
 /** The lock that a value belongs to. Without `name`, the level's "all". */
 export interface ValueKey {
@@ -17,6 +19,17 @@ export const lockValueSchema = z.strictObject({
   name: z.string().optional(),
   value: z.custom((value) => value !== undefined, "is missing; expected JSON, or null to remove"),
 });
+
+/** A write as it is sent. What is no list of values is left for the supervisor to refuse. */
+export function valuesToJson(values: LockValue[]): LockValue[] {
+  if (!Array.isArray(values)) return values;
+  return values.map((stored, index) => {
+    const sent = toJson(stored?.value);
+    if ("problem" in sent)
+      throw refuse("invalid-request", [under(["values", index, "value"], sent.problem)]);
+    return sent.json === stored?.value ? stored : { ...stored, value: sent.json };
+  });
+}
 
 export function keyOf({ level, name }: ValueKey): string {
   return name === undefined ? level : `${level}/${name}`;

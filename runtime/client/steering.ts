@@ -6,7 +6,7 @@ import { MAX_PAGE_SIZE } from "../../machines/limits.js";
 import { refuse, under } from "../../machines/problems.js";
 import type { Answers, QueueStatus, WorkerSnapshot } from "../../machines/schemas/answers.js";
 import type { FilterRule, FilterSpec } from "../../machines/schemas/filter.js";
-import { findLostInJson } from "../../machines/schemas/job.js";
+import { jobToJson } from "../../machines/schemas/job-json.js";
 import { DEFAULT_PAGE_SIZE, LONG_POLL_MS } from "../../machines/schemas/requests.js";
 import type { Schedule, ScheduleSpec } from "../../machines/schemas/schedule.js";
 import type { JobSnapshot, SnapshotField } from "../../machines/state/job-snapshot.js";
@@ -135,9 +135,11 @@ export function filtersApi(requester: Requester): FiltersApi {
 export function schedulesApi(requester: Requester): SchedulesApi {
   return {
     async set(schedule) {
-      const lost = schedule?.job && findLostInJson(schedule.job);
-      if (lost) throw refuse("invalid-request", [under(["schedule", "job"], lost)]);
-      return requester.change("schedule.set", asJson({ schedule }));
+      const job = schedule?.job && jobToJson(schedule.job);
+      if (job && "problem" in job)
+        throw refuse("invalid-request", [under(["schedule", "job"], job.problem)]);
+      const sent = job ? { ...schedule, job: job.json } : schedule;
+      return requester.change("schedule.set", asJson({ schedule: sent }));
     },
     remove: (name) => requester.change("schedule.remove", { name }),
     list: () => requester.call("schedule.list", {}),

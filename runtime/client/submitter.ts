@@ -2,12 +2,8 @@ import { InterlockError, type Refusal } from "../../machines/errors.js";
 import { MAX_BYTES_PER_CHAR } from "../../machines/json.js";
 import { MAX_JOB_BYTES, MAX_SUBMISSION_JOBS } from "../../machines/limits.js";
 import { refuse } from "../../machines/problems.js";
-import {
-  findLostInJobs,
-  findLostInJson,
-  type JobSpec,
-  jobSchema,
-} from "../../machines/schemas/job.js";
+import { type JobSpec, jobSchema } from "../../machines/schemas/job.js";
+import { jobsToJson, jobToJson } from "../../machines/schemas/job-json.js";
 import { requestSchemas } from "../../machines/schemas/requests.js";
 import { validate } from "../../machines/schemas/validate.js";
 import { quote } from "../../machines/wording.js";
@@ -53,9 +49,9 @@ export class Submitter {
       throw new InterlockError("invalid-job", message);
     }
     checkOptions(options);
-    const lost = findLostInJson(job);
-    if (lost) throw refuse("invalid-job", [lost]);
-    const text = JSON.stringify(job);
+    const sent = jobToJson(job);
+    if ("problem" in sent) throw refuse("invalid-job", [sent.problem]);
+    const text = JSON.stringify(sent.json);
     const isSingle = !options.overrideDrain && options.requestId === undefined;
     return this.enqueue({ jobs: text, options, isSingle, ids: new Deferred() });
   }
@@ -70,10 +66,10 @@ export class Submitter {
         `the submission has ${jobs.length} jobs; the limit is ${MAX_SUBMISSION_JOBS}`,
       );
     }
-    const lost = findLostInJobs(jobs, "jobs");
-    if (lost.length > 0) throw refuse("invalid-job", lost);
+    const { json, problems } = jobsToJson(jobs, "jobs");
+    if (problems.length > 0) throw refuse("invalid-job", problems);
     return this.enqueue({
-      jobs: JSON.stringify(jobs).slice(1, -1),
+      jobs: JSON.stringify(json).slice(1, -1),
       options,
       isSingle: false,
       ids: new Deferred(),

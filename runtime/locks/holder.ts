@@ -6,7 +6,7 @@ import { refuse } from "../../machines/problems.js";
 import type { Granted, HeldLocks } from "../../machines/schemas/answers.js";
 import { findUndefinedLocks, type Locks, type Names } from "../../machines/schemas/locks.js";
 import { LONG_POLL_MS, type RequestOf } from "../../machines/schemas/requests.js";
-import type { LockValue } from "../../machines/schemas/values.js";
+import { type LockValue, valuesToJson } from "../../machines/schemas/values.js";
 import type { Requester } from "../client/requester.js";
 import { ignore } from "../deferred.js";
 import { checkLevel } from "./levels.js";
@@ -152,7 +152,7 @@ export class Holder {
       remove: (level, names, options) => change("holder.remove", level, { ...options, names }),
       write: async (values) => {
         checkOpen();
-        await requester.change("holder.write", asJson({ holder, values }));
+        await requester.change("holder.write", asJson({ holder, values: valuesToJson(values) }));
       },
     };
   }

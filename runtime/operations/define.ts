@@ -1,9 +1,10 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { z } from "zod";
 import { InterlockError, type Problem } from "../../machines/errors.js";
+import { toJson } from "../../machines/json-form.js";
 import { lockSet, toLocks } from "../../machines/locking/lock-set.js";
 import { formatProblem, refuse, under } from "../../machines/problems.js";
-import type { JobOptions, JobSpec } from "../../machines/schemas/job.js";
+import { type JobSpec, withoutNulls } from "../../machines/schemas/job.js";
 import { findUndefinedLocks, type Locks, locksSchema } from "../../machines/schemas/locks.js";
 import { nameSchema } from "../../machines/schemas/names.js";
 import { expecting, findProblems } from "../../machines/schemas/validate.js";
@@ -14,6 +15,7 @@ import type {
   AnyOperation,
   Definition,
   Eventually,
+  GivenOptions,
   Job,
   Operation,
   ResultOf,
@@ -90,12 +92,31 @@ export function isOperation(value: unknown): value is AnyOperation {
 
 export type Checked = { args: unknown } | { problems: Problem[] };
 
-/** Holds arguments against an operation's schema. Missing arguments may pass as `{}`. */
-export function checkArguments({ args: schema }: Definition, args: unknown): Eventually<Checked> {
+/** Holds arguments against an operation's schema. `null` may pass as missing, and missing ones as `{}`. */
+export function checkArguments(definition: Definition, args: unknown): Eventually<Checked> {
+  const checked = checkBySchema(definition, args);
+  if (args !== null) return checked;
+  return andThen(checked, (asNull) =>
+    "args" in asNull
+      ? asNull
+      : andThen(checkBySchema(definition, undefined), (asMissing) =>
+          "args" in asMissing ? asMissing : asNull,
+        ),
+  );
+}
+
+function andThen<Value>(
+  value: Eventually<Value>,
+  next: (value: Value) => Eventually<Checked>,
+): Eventually<Checked> {
+  return value instanceof Promise ? value.then(next) : next(value);
+}
+
+function checkBySchema({ args: schema }: Definition, args: unknown): Eventually<Checked> {
   if (!schema) return { args };
   const conclude = (result: StandardSchemaV1.Result<unknown>): Eventually<Checked> => {
     if (!result.issues) return { args: result.value };
-    if (args === undefined) return checkArguments({ name: "", args: schema }, {});
+    if (args === undefined) return checkBySchema({ name: "", args: schema }, {});
     const keyOf = (segment: PropertyKey | StandardSchemaV1.PathSegment): string | number => {
       const key = typeof segment === "object" ? segment.key : segment;
       return typeof key === "number" ? key : String(key);
@@ -107,8 +128,14 @@ export function checkArguments({ args: schema }: Definition, args: unknown): Eve
       })),
     };
   };
-  const result = schema["~standard"].validate(args);
-  return result instanceof Promise ? result.then(conclude) : conclude(result);
+  return andThen(schema["~standard"].validate(args), conclude);
+}
+
+/** The same for arguments that have yet to become JSON, so that it sees what a worker will. */
+function checkAsSent(definition: Definition, args: unknown): Eventually<Checked> {
+  const sent = toJson(args);
+  if ("problem" in sent) return { problems: [under(["args"], sent.problem)] };
+  return checkArguments(definition, sent.json);
 }
 
 /** What is wrong with arguments for an operation, by its schema. Paths begin with `args`. */
@@ -116,7 +143,7 @@ export async function findArgumentProblems(
   operation: AnyOperation,
   args: unknown,
 ): Promise<Problem[]> {
-  const checked = await checkArguments(operation, args);
+  const checked = await checkAsSent(operation, args);
   return "problems" in checked ? checked.problems : [];
 }
 
@@ -158,10 +185,11 @@ function atOnce<Value>(field: string, value: Value): Value {
 }
 
 /** Locks that cannot be known here, before `expand` or for arguments that are wrong, are left to the worker. */
-function jobFor(definition: Definition, args: unknown, options: JobOptions | undefined): Job {
-  const job: JobSpec = { op: definition.name, ...(args !== undefined && { args }), ...options };
+function jobFor(definition: Definition, args: unknown, options: GivenOptions | undefined): Job {
+  const fields = withoutNulls(options) as JobSpec | undefined;
+  const job: JobSpec = { op: definition.name, ...(args !== undefined && { args }), ...fields };
   if (!(definition.locks || definition.exclusive) || definition.expand) return job;
-  const checked = checkArguments(definition, args);
+  const checked = checkAsSent(definition, args);
   if (checked instanceof Promise) checked.catch(ignore);
   if (checked instanceof Promise || "problems" in checked) return job;
   const { locks, exclusive } = declaredBy(definition, checked.args);

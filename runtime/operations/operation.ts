@@ -1,4 +1,5 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
+import type { JsonForm } from "../../machines/json-form.js";
 import type { JobOptions, JobSpec } from "../../machines/schemas/job.js";
 import type { LevelLocks, Locks } from "../../machines/schemas/locks.js";
 import type { LaterJob } from "../../machines/schemas/worker.js";
@@ -96,7 +97,10 @@ export function hasFollowUps(value: unknown): value is WithFollowUps<unknown> {
 }
 
 /** What `result()` gives for what `run` returns. */
-export type ResultOf<Returned> = NullForNothing<
+export type ResultOf<Returned> = NullForNothing<JsonForm<HookResult<Returned>>>;
+
+/** The result as hooks see it, before it becomes JSON. */
+type HookResult<Returned> = NullForNothing<
   Returned extends WithFollowUps<infer Result> ? Result : Returned
 >;
 // biome-ignore lint/suspicious/noConfusingVoidType: `void` is what is inferred for a handler that returns nothing.
@@ -126,23 +130,26 @@ export interface Phases<Args, Input, Result> {
 }
 
 export interface RunDefinition<Args, Input, Returned>
-  extends Phases<Args, Input, ResultOf<Returned>> {
+  extends Phases<Args, Input, HookResult<Returned>> {
   run(args: Args, step: Step): Eventually<Returned>;
 }
 
 export interface TaskletsDefinition<Args, Input, Returned>
-  extends Phases<Args, Input, ResultOf<Returned>[]> {
+  extends Phases<Args, Input, HookResult<Returned>[]> {
   /** The result is the list of their results. */
   tasklets(args: Args, step: Step): Eventually<Tasklet<Returned>[]>;
 }
+
+/** A job's options, of which any may be `null` for "absent". */
+export type GivenOptions = { [Field in keyof JobOptions]?: JobOptions[Field] | null };
 
 export interface Operation<Input = unknown, Result = unknown> {
   readonly name: string;
   /** A plain job for this operation, with its locks filled in. */
   job(
     ...args: undefined extends Input
-      ? [args?: Input, options?: JobOptions]
-      : [args: Input, options?: JobOptions]
+      ? [args?: Input, options?: GivenOptions]
+      : [args: Input, options?: GivenOptions]
   ): Job<Result>;
 }
 

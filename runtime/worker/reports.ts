@@ -1,7 +1,8 @@
 /** Turns what a handler returned or threw into the report that ends its attempt. */
 
 import { messageOf, type Problem } from "../../machines/errors.js";
-import { findOversize, findUnfit } from "../../machines/json.js";
+import { findOversize } from "../../machines/json.js";
+import { toJson } from "../../machines/json-form.js";
 import {
   MAX_DETAILS_BYTES,
   MAX_DURATION_MS,
@@ -10,7 +11,7 @@ import {
   MAX_SUBMISSION_BYTES,
 } from "../../machines/limits.js";
 import { formatProblem, under } from "../../machines/problems.js";
-import { findLostInJobs } from "../../machines/schemas/job.js";
+import { jobsToJson } from "../../machines/schemas/job-json.js";
 import type { Assignment, Report } from "../../machines/schemas/worker.js";
 import { clip } from "../../machines/wording.js";
 import {
@@ -24,10 +25,12 @@ import { hasFollowUps, type Job } from "../operations/operation.js";
 
 /** Throws if the result or the follow-up jobs cannot be sent. */
 export function reportOfResult({ job, token }: Assignment, returned: unknown): Report {
-  const result = (hasFollowUps(returned) ? returned.result : returned) ?? null;
-  const followUps = hasFollowUps(returned) && returned.jobs.length > 0 ? returned.jobs : undefined;
-  if (result !== null) checkFit(["result"], findUnfit(result, MAX_RESULT_BYTES));
-  if (followUps) checkFollowUps(followUps);
+  const sent = toJson(hasFollowUps(returned) ? returned.result : returned);
+  if ("problem" in sent) throw unfit(["result"], sent.problem);
+  const result = sent.json ?? null;
+  if (result !== null) checkFit(["result"], findOversize(result, MAX_RESULT_BYTES));
+  const followUps =
+    hasFollowUps(returned) && returned.jobs.length > 0 ? followUpsToJson(returned.jobs) : undefined;
   return { type: "success", job, token, result, followUps };
 }
 
@@ -48,7 +51,6 @@ export function reportOfError(
     ? thrown
     : { kind: kindOfPhase, retry: kindOfPhase !== "arguments", details: undefined };
   const stack = isStepError(thrown) && !thrown.cause ? undefined : stackOf(thrown);
-  const fits = details !== undefined && !findUnfit(details, MAX_DETAILS_BYTES);
   return {
     type: "failure",
     job,
@@ -56,23 +58,36 @@ export function reportOfError(
     error: {
       kind,
       message: clip(messageOf(thrown)),
-      details: fits ? details : undefined,
+      details: detailsToJson(details),
       stack: stack && clip(stack),
     },
     retry: Boolean(retry),
   };
 }
 
-function checkFollowUps(jobs: Job[]): void {
+/** Details that cannot be sent are left out, so that the error itself gets through. */
+function detailsToJson(details: unknown): unknown {
+  const sent = toJson(details);
+  if ("problem" in sent || sent.json === undefined) return undefined;
+  return findOversize(sent.json, MAX_DETAILS_BYTES) ? undefined : sent.json;
+}
+
+function followUpsToJson(jobs: Job[]): Job[] {
   if (!Array.isArray(jobs) || jobs.length > MAX_FOLLOW_UPS) {
     const message = `expected a list of at most ${MAX_FOLLOW_UPS} jobs, got ${jobs.length}`;
     checkFit(["followUps"], { path: [], message });
   }
-  checkFit([], findLostInJobs(jobs, "followUps")[0]);
-  checkFit(["followUps"], findOversize(jobs, MAX_SUBMISSION_BYTES / 2));
+  const { json, problems } = jobsToJson(jobs, "followUps");
+  checkFit([], problems[0]);
+  checkFit(["followUps"], findOversize(json, MAX_SUBMISSION_BYTES / 2));
+  return json;
+}
+
+function checkFit(path: Problem["path"], problem: Problem | undefined): void {
+  if (problem) throw unfit(path, problem);
 }
 
 /** The handler has done its work, so a value that cannot be sent fails the step for good. */
-function checkFit(path: Problem["path"], problem: Problem | undefined): void {
-  if (problem) throw new StepError("result", formatProblem(under(path, problem)), { retry: false });
+function unfit(path: Problem["path"], problem: Problem): StepError {
+  return new StepError("result", formatProblem(under(path, problem)), { retry: false });
 }

@@ -6,9 +6,24 @@ import { jobSchema } from "../../dist/machines/schemas/job.js";
 import { readEventsSchema, requestSchemas } from "../../dist/machines/schemas/requests.js";
 import { heartbeatSchema, leaveSchema, reportsSchema } from "../../dist/machines/schemas/worker.js";
 
+/** The supervisor takes the nulls out of a job before it holds that against `jobSchema`. */
+function withNulls(schema) {
+  if (schema instanceof z.ZodOptional) return withNulls(schema.unwrap()).nullish();
+  const { shape, element, options, valueType } = schema.def;
+  const inner = Object.entries({
+    shape:
+      shape &&
+      Object.fromEntries(Object.entries(shape).map(([key, field]) => [key, withNulls(field)])),
+    element: element && withNulls(element),
+    options: options?.map(withNulls),
+    valueType: valueType && withNulls(valueType),
+  }).filter(([, part]) => part);
+  return inner.length > 0 ? schema.clone({ ...schema.def, ...Object.fromEntries(inner) }) : schema;
+}
+
 const REQUESTS = {
   ...requestSchemas,
-  submit: requestSchemas.submit.extend({ jobs: z.array(jobSchema) }),
+  submit: requestSchemas.submit.extend({ jobs: z.array(withNulls(jobSchema)) }),
   "events.read": readEventsSchema,
   "worker.heartbeat": heartbeatSchema,
   "worker.report": reportsSchema,

@@ -69,16 +69,16 @@ test("tags, keys and lock names are any text, and come back exactly as given", a
   }
 });
 
-test("a value that JSON would change or drop is refused with its path, in arguments and in a result", async () => {
+test("a value of which JSON would lose data is refused with its path, in arguments and in a result", async () => {
   const queue = await startQueue();
   const circular = {};
   circular.self = circular;
   const unfit = [
-    [new Date(), "an instance of Date"],
+    [new Date(Number.NaN), "an invalid Date"],
     [1n, "a BigInt"],
     [new Map(), "an instance of Map"],
     [Number.NaN, "NaN"],
-    [undefined, "undefined"],
+    [new Set([1]), "an instance of Set"],
     [() => {}, "a function"],
   ];
   await queue.work([

@@ -1,5 +1,5 @@
 // A user's program, which is compiled and never run. Each expected error fails the compilation if it is absent.
-import { defineOperation, exec, start, withFollowUps } from "interlock-runtime";
+import { defineOperation, exec, type Job, start, withFollowUps } from "interlock-runtime";
 import { z } from "zod";
 
 /** `true` only for the very same type, so that `any` does not pass. */
@@ -61,6 +61,37 @@ typeOf(await fourth.result()).is<number[]>(true);
 typeOf(await fifth.result()).is<{ name: string; warnings: number }>(true);
 for (const each of await runtime.submitMany(["a", "b"].map((word) => annotated.job(word))))
   typeOf(await each.result()).is<number>(true);
+
+class Invoice {
+  total = 5;
+  due?: Date;
+  describe(): string {
+    return `${this.total}`;
+  }
+}
+interface Tree {
+  at: Date;
+  children: Tree[];
+}
+declare function resultOf<Result>(operation: { job(): Job<Result> }): Result;
+const giving = <Value>(value: Value) => defineOperation({ name: "give", run: () => value });
+typeOf(resultOf(giving(new Date()))).is<string>(true);
+typeOf(resultOf(giving({ at: [new Date()] }))).is<{ at: string[] }>(true);
+typeOf(resultOf(giving([1, undefined]))).is<(number | null)[]>(true);
+typeOf(resultOf(giving<[Date, number]>([new Date(), 1]))).is<[string, number]>(true);
+typeOf(resultOf(giving(new Invoice()))).is<{ total: number; due?: string }>(true);
+typeOf(resultOf(giving({ toJSON: () => ({ cents: 1 }) }))).is<{ cents: number }>(true);
+typeOf(resultOf(giving({ index: new Map() }))).is<{ index: never }>(true);
+typeOf(resultOf(giving<{ any: unknown }>({ any: 1 }))).is<{ any: unknown }>(true);
+typeOf(resultOf(giving<unknown>(1))).is<unknown>(true);
+declare const tree: Tree;
+typeOf(resultOf(giving(tree)).children[0].children[0].at).is<string>(true);
+defineOperation({
+  name: "hooks see the result before it is JSON",
+  run: () => new Date(),
+  hooks: { amend: (result) => new Date(result.getTime() + 1) },
+});
+nothing.job(undefined, { tag: null, locks: null });
 
 typeOf(
   await runtime.withLocks({ account: "all" }, async ({ signal }) => signal.aborted),
