@@ -65,7 +65,7 @@ export function wire({ records, options, decisions, timers, chores, leases }: Gi
   const lockActors = new LockActors({ decisions, mailbox, options, locks });
   const behaviours = {
     job: jobBehaviour({
-      decisions, mailbox, timers, options, turns, lines, limits, locks, backlog, dependencies,
+      decisions, mailbox, timers, options, turns, lines, limits, locks, slots, backlog, dependencies,
       attemptActions: attemptActions({ decisions, mailbox, timers, slots, limits, orders }),
       listeners: [watchers, archiving, dependencies],
     }),

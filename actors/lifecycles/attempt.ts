@@ -47,7 +47,8 @@ export const ATTEMPT_GUARDS = {
 
 /** What a handler that was told to stop reports does not count: it may be due to the abort alone. */
 export function failureOf({ record }: Job, { error }: Data): Failure | undefined {
-  return record.attempt?.stop?.error ?? error ?? currentStep(record)?.error;
+  const step = currentStep(record);
+  return record.attempt?.stop?.error ?? error ?? step?.refused?.error ?? step?.error;
 }
 
 export function attemptActions({ decisions, mailbox, timers, slots, limits, orders }: Uses) {

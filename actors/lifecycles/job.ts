@@ -21,6 +21,7 @@ import type { Dependencies } from "../resources/dependencies.js";
 import type { Limits } from "../resources/limits.js";
 import type { Lines } from "../resources/lines.js";
 import type { Locks } from "../resources/locks.js";
+import type { Slots } from "../resources/slots.js";
 import { Behaviour } from "../system/behaviour.js";
 import type { System } from "../system/system.js";
 import { ATTEMPT_GUARDS, type AttemptActions, failureOf } from "./attempt.js";
@@ -30,6 +31,7 @@ interface Uses extends System<"decisions" | "mailbox" | "timers" | "options"> {
   lines: Lines;
   limits: Limits;
   locks: Locks;
+  slots: Pick<Slots, "isRefusedByAll">;
   backlog: Backlog;
   dependencies: Dependencies;
   attemptActions: AttemptActions;
@@ -64,6 +66,7 @@ export function jobBehaviour(uses: Uses): JobBehaviour {
         isDelayed: ({ record }) => (record.notBefore ?? 0) > decisions.now,
         hasJustRun: ({ record }) => record.status === "running",
         keepsLocks: ({ record }) => keepsLocks(record),
+        isRefusedByAll: ({ record }) => uses.slots.isRefusedByAll(record, record.attempt?.worker),
         isUnderRule: ({ record }) =>
           !keepsLocks(record) && limits.gatesFor(record).some(({ origin }) => "rule" in origin),
       },

@@ -1,7 +1,12 @@
 import { assert } from "../../machines/errors.js";
 import type { Gate } from "../../machines/scheduling/gated-queue.js";
 import type { Turns } from "../../machines/scheduling/turns.js";
-import { currentStep, type JobRecord, operationOf } from "../../machines/state/job-record.js";
+import {
+  currentStep,
+  type JobRecord,
+  operationOf,
+  refusersOf,
+} from "../../machines/state/job-record.js";
 import type { System } from "../system/system.js";
 import { type Job, turnOf, type Worker } from "./actors.js";
 
@@ -37,9 +42,21 @@ export class Slots {
     return this.busy >= (this.uses.records.settings.maxRunning ?? Infinity);
   }
 
+  /** Whether the step's operation is offered, but only by `refuser` and those that refused it before. */
+  isRefusedByAll(record: JobRecord, refuser?: string): boolean {
+    const earlier = refusersOf(record);
+    if (!earlier && refuser === undefined) return false;
+    const refusers = new Set(earlier);
+    if (refuser !== undefined) refusers.add(refuser);
+    const offering = this.offerings.get(operationOf(record));
+    return offering !== undefined && areAllAmong(offering, refusers);
+  }
+
   gatesFor(record: JobRecord): readonly Gate[] {
     const op = operationOf(record);
     const suspect = isSuspect(record);
+    const refusers = refusersOf(record);
+    if (refusers) return this.makeGates(op, suspect, new Set(refusers));
     return (
       this.offerings.get(op)?.gates[suspect ? "suspect" : "usual"] ?? this.makeGates(op, suspect)
     );
@@ -92,7 +109,8 @@ export class Slots {
   /** The worker for a job whose gate is open. */
   choose(record: JobRecord): Worker {
     const offering = this.offerings.get(operationOf(record));
-    const worker = offering && findRoom(offering, isSuspect(record));
+    const refusers = refusersOf(record);
+    const worker = offering && findRoom(offering, isSuspect(record), refusers && new Set(refusers));
     assert(worker, "a job starts only when a worker has room");
     offering.cursor++;
     return worker;
@@ -110,11 +128,17 @@ export class Slots {
     if (!hasSlot) this.roomChanged();
   }
 
-  private makeGates(op: string, suspect: boolean): Gate[] {
-    const name = `${suspect ? "suspect" : "slot"}:${op}`;
+  /**
+   * Jobs that the same workers have refused share a gate. It also opens when no other worker is left,
+   * so that each is told in its turn, and nobody has to search for them.
+   */
+  private makeGates(op: string, suspect: boolean, refusers?: ReadonlySet<string>): Gate[] {
+    const usual = `${suspect ? "suspect" : "slot"}:${op}`;
+    const name = refusers ? JSON.stringify([usual, ...[...refusers].sort()]) : usual;
     const closedFor = (): "worker" | "slot" | undefined => {
       const offering = this.offerings.get(op);
-      if (offering && !this.isAtLimit && findRoom(offering, suspect)) return undefined;
+      if (offering && !this.isAtLimit && findRoom(offering, suspect, refusers)) return undefined;
+      if (offering && refusers && areAllAmong(offering, refusers)) return undefined;
       this.closedGates.add(name);
       return offering ? "slot" : "worker";
     };
@@ -126,13 +150,21 @@ function isSuspect(record: JobRecord): boolean {
   return (currentStep(record)?.losses ?? 0) >= SUSPECT_AFTER_LOSSES;
 }
 
-function findRoom(offering: Offering, suspect: boolean): Worker | undefined {
+function areAllAmong({ workers }: Offering, ids: ReadonlySet<string>): boolean {
+  return workers.every(({ id }) => ids.has(id));
+}
+
+function findRoom(
+  offering: Offering,
+  suspect: boolean,
+  refusers: ReadonlySet<string> | undefined,
+): Worker | undefined {
   const { workers } = offering;
   for (let tried = 0; tried < workers.length; tried++, offering.cursor++) {
     offering.cursor %= workers.length;
     const worker = workers[offering.cursor];
     if (!worker || worker.isBlocked || worker.busy >= worker.record.offer.slots) continue;
-    if (!(suspect && worker.suspects > 0)) return worker;
+    if (!(suspect && worker.suspects > 0) && !refusers?.has(worker.id)) return worker;
   }
   return undefined;
 }

@@ -79,7 +79,10 @@ export class Reports {
         details: fits ? details : undefined,
         stack: stack && clip(stack),
       };
-      mailbox.send(job, "end.failure", { error, isFinal: report.retry === false });
+      const isFinal = report.retry === false;
+      if (isFinal && kind === "arguments" && !report.hasBegun)
+        mailbox.send(job, "end.refused", { cause: "arguments-refused", error, isFinal });
+      else mailbox.send(job, "end.failure", { error, isFinal });
     }
   }
 

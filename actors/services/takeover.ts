@@ -7,6 +7,7 @@ import {
   isRetrying,
   type JobRecord,
   keepsLocks,
+  refusersOf,
   waitingSince,
 } from "../../machines/state/job-record.js";
 import { noteTurn, type Records } from "../../machines/state/records.js";
@@ -40,7 +41,9 @@ export function restoreJobs(uses: Uses): void {
     const job = new Job(record, behaviour.initial);
     backlog.jobs.add(job.id, job);
     backlog.replaceWith(job);
-    (record.status !== "queued" || record.startedAt !== undefined ? underway : others).push(job);
+    const hasTurn =
+      record.status !== "queued" || record.startedAt !== undefined || refusersOf(record);
+    (hasTurn ? underway : others).push(job);
   }
   underway.sort((a, b) => a.record.changed - b.record.changed);
   for (const job of underway) restoreHoldings(job, uses);

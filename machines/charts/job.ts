@@ -22,6 +22,12 @@ const again = { target: "#job.underway.between", actions: "recordInterruption" }
 /** The same after a failure or a deferral, which costs the tag its place in the rotation. */
 const retry = { target: "#job.underway.between", actions: ["recordRetry", "goToBack"] } as const;
 
+/** The attempt did not come to its handler, and does not count. */
+const notBegun = { target: "between", actions: ["refundStart", "recordInterruption"] } as const;
+
+/** Every worker that offers the step's operation has refused its arguments. */
+const refusedByAll = { guard: "isRefusedByAll", target: "#job.error" } as const;
+
 const attempt = {
   description: "One of its steps is on a worker",
   entry: "joinWorker",
@@ -34,7 +40,8 @@ const attempt = {
     ],
     "end.failure": [{ guard: "mayRetry", ...retry }, { target: "#job.error" }],
     "end.deferred": retry,
-    "end.needsLocks": { target: "between", actions: ["refundStart", "recordInterruption"] },
+    "end.needsLocks": notBegun,
+    "end.refused": [refusedByAll, notBegun],
     "end.lost": [{ guard: "survivesLoss", ...again }, { target: "#job.error" }],
     "end.handedBack": [{ guard: "mayRepeat", ...again }, { target: "#job.error" }],
     "end.dropped": "#job.canceled",
@@ -185,7 +192,7 @@ const underway = {
           meta: { status: "waiting", cause: "slot" },
           entry: "awaitSlot",
           exit: "leaveLine",
-          on: { turn: "asking" },
+          on: { turn: [refusedByAll, { target: "asking" }] },
         },
       },
     },
@@ -213,7 +220,7 @@ const underway = {
       entry: "rejoinLine",
       exit: "leaveLine",
       initial: "queued",
-      on: { turn: "locking" },
+      on: { turn: [refusedByAll, { target: "locking" }] },
       states: {
         atOnce: {
           description: "Shows as running still, since it may go on within this pass",

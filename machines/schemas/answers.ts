@@ -114,7 +114,8 @@ export type WhyLink = OwnerName &
     | { cause: "tag"; tag: string; behind: number }
     | { cause: "filter"; rule?: string; reason?: string; action: FilterAction; occupants: number[] }
     | { cause: "lock"; lock: LockName; mode: ClaimMode; by?: LockUser & { holds: boolean } }
-    | { cause: "slot"; op: string; maxRunning?: number }
+    /** `refusedBy` are workers that have refused its arguments, and whose slots are of no use to it. */
+    | { cause: "slot"; op: string; maxRunning?: number; refusedBy?: readonly string[] }
     | { cause: "worker"; op: string }
     /** `stopping` is why it has been told to stop. */
     | { cause: "running"; worker: string; stopping?: string }

@@ -81,7 +81,7 @@ export interface WorkerRenewal extends Renewal, Orders {
   draining: boolean;
   slots: number;
   levels: string[];
-  /** The next heartbeat may have `phases`. A supervisor that does not say so would refuse it. */
+  /** The next heartbeat may have `phases`, and a failure `hasBegun`. An older supervisor refuses both. */
   takesPhases?: boolean;
 }
 
@@ -142,6 +142,8 @@ const reportSchema = z.discriminatedUnion("type", [
     }),
     /** False forbids another attempt. */
     retry: z.boolean().optional(),
+    /** Its schema took the arguments, so this is no refusal whatever its kind. Only after `takesPhases`. */
+    hasBegun: z.boolean().optional(),
   }),
   /** `line` counts the attempt's lines from 1, so that a repeated report adds nothing. */
   z.strictObject({ ...attempt, type: z.literal("log"), line: wholeNumber(1), text: z.string() }),

@@ -22,7 +22,13 @@ export type OwnerName = { job: number } | { holder: string };
 
 /** Why an attempt ended with its step still to do. */
 export type Interruption =
-  "failure" | "worker-lost" | "handed-back" | "needs-locks" | "deferred" | "post-hooks-ran";
+  | "failure"
+  | "worker-lost"
+  | "handed-back"
+  | "needs-locks"
+  | "arguments-refused"
+  | "deferred"
+  | "post-hooks-ran";
 
 type JobChange = { job: number } /** It has `spec` only on submission. */ & (
   | { type: "job.queued"; spec?: JobSpec }

@@ -100,6 +100,7 @@ function succeed(job: JobRecord, event: EventOf<"step.success" | "job.success">)
   step.result = event.result;
   step.endedAt = event.at;
   if (step.error) step.error = undefined;
+  if (step.refused) step.refused = undefined;
   job.waited = sumWaits(job.waited, event.waited);
   if (event.followUps) step.followUps = event.followUps;
   job.attempt = undefined;
@@ -113,10 +114,16 @@ function succeed(job: JobRecord, event: EventOf<"step.success" | "job.success">)
 
 function interrupt(job: JobRecord, event: EventOf<"step.interrupted">): void {
   const step = stepRecord(job, job.step);
+  const refuser = event.cause === "arguments-refused" ? job.attempt?.worker : undefined;
   job.attempt = undefined;
   job.notBefore = event.notBefore;
   step.interruptedAt = event.at;
-  step.error = event.error ?? step.error;
+  if (refuser === undefined) {
+    step.error = event.error ?? step.error;
+    step.refused = undefined;
+  } else {
+    step.refused = { by: [...(step.refused?.by ?? []), refuser], error: event.error };
+  }
   step.declared = event.declared ?? step.declared;
   step.progress = undefined;
   if (event.cause === "failure") step.failures = (step.failures ?? 0) + 1;
@@ -124,7 +131,8 @@ function interrupt(job: JobRecord, event: EventOf<"step.interrupted">): void {
   if (event.cause === "post-hooks-ran") step.owesPostHooks = undefined;
   if (event.owesPostHooks) step.owesPostHooks = true;
   // The handler has not run, so this was no attempt as users count them.
-  if (event.cause === "needs-locks" && !step.owesPostHooks && --step.attempts === 0) {
+  const hasNotRun = event.cause === "needs-locks" || refuser !== undefined;
+  if (hasNotRun && !step.owesPostHooks && --step.attempts === 0) {
     step.startedAt = undefined;
     step.worker = undefined;
     if (job.step === 0) job.startedAt = undefined;

@@ -82,6 +82,8 @@ export interface StepRecord {
   followUps?: number[];
   /** Its worker died, and another has yet to run the post hooks. */
   owesPostHooks?: boolean;
+  /** The workers that have refused its arguments since its last real attempt, and the last one's error. */
+  refused?: { by: string[]; error: Failure | undefined };
 }
 
 /** A step on a worker. */
@@ -167,6 +169,11 @@ export function currentStep(job: JobRecord): StepRecord | undefined {
 /** Whether its last attempt failed or was deferred, and the next has not begun. */
 export function isRetrying({ notBefore, startedAt }: JobRecord): boolean {
   return notBefore !== undefined && startedAt !== undefined;
+}
+
+/** The workers that its step is not given to, if there are any. */
+export function refusersOf(job: JobRecord): readonly string[] | undefined {
+  return currentStep(job)?.refused?.by;
 }
 
 /** When the wait for its next attempt began: at the end of its last one, or else at its submission. */

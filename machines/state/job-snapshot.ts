@@ -138,7 +138,7 @@ function stepSnapshot(job: JobRecord, spec: StepSpec, index: number): StepSnapsh
     priority: stepPriority(job, index),
     attempts: record?.attempts ?? 0,
     result: record?.result,
-    error: unfinished ? (endError ?? record?.error) : undefined,
+    error: unfinished ? (endError ?? record?.refused?.error ?? record?.error) : undefined,
     startedAt: record?.startedAt ?? null,
     endedAt: record?.endedAt ?? job.endedAt ?? null,
     worker: record?.worker,

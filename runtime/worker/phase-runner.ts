@@ -104,7 +104,15 @@ const implementation: Implementation<PhaseRunner, AttemptVocabulary> = {
       // The job goes on with the loss as its error, so this one would be seen nowhere else.
       if (attempt.assignment.afterLoss && !isDeferral(thrown))
         attempt.log(`after the loss of a worker: ${messageOf(thrown)}`);
-      runner.report = reportOfError(attempt.assignment, thrown, errorKind);
+      const report = reportOfError(attempt.assignment, thrown, errorKind);
+      // A handler's own error of this kind is no refusal, or the next worker would repeat its work.
+      if (
+        report.type === "failure" &&
+        report.error.kind === "arguments" &&
+        errorKind !== "arguments"
+      )
+        report.hasBegun = runner.options.mayTellBegun;
+      runner.report = report;
     },
     drop(runner) {
       const { job, token } = runner.attempt.assignment;

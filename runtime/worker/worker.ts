@@ -184,6 +184,7 @@ export class Worker {
     this.#mayTellPhases = renewal.takesPhases === true;
     this.#offer.slots = renewal.slots;
     this.#phaseOptions.levels = renewal.levels;
+    this.#phaseOptions.mayTellBegun = renewal.takesPhases;
     this.#workplace.queue = renewal.queue;
     for (const token of this.#begun) {
       if (this.#lease.vouchesFor(token)) continue;

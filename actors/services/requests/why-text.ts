@@ -28,7 +28,7 @@ function describeLink(link: WhyLink, now: number): string {
       return `waits for ${describeLockWait(link)}`;
     case "slot":
       return link.maxRunning === undefined
-        ? `waits for a free slot on a worker that offers "${link.op}"`
+        ? `waits for a free slot on a worker that offers "${link.op}"${describeRefusers(link.refusedBy)}`
         : `waits for a free slot under the limit of ${link.maxRunning} running jobs`;
     case "worker":
       return `waits for a worker that offers the operation "${link.op}"`;
@@ -41,6 +41,10 @@ function describeLink(link: WhyLink, now: number): string {
     case "ended":
       return `ended with status ${link.status}`;
   }
+}
+
+function describeRefusers(workers: readonly string[] | undefined): string {
+  return workers ? `, other than the ${workers.length} that refused its arguments` : "";
 }
 
 function describeFilter({

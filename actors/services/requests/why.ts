@@ -7,6 +7,7 @@ import {
   type JobRecord,
   keepsLocks,
   operationOf,
+  refusersOf,
 } from "../../../machines/state/job-record.js";
 import { type Holder, Job, turnOf, type Who } from "../../resources/actors.js";
 import type { Backlog } from "../../resources/backlog.js";
@@ -99,7 +100,8 @@ export class Explanations {
     const op = operationOf(record);
     if (!slots.offers(op) && !record.attempt) return { link: { job: id, cause: "worker", op } };
     const maxRunning = slots.isAtLimit ? (records.settings.maxRunning ?? undefined) : undefined;
-    return { link: { job: id, cause: "slot", op, maxRunning } };
+    const refusedBy = record.attempt ? undefined : refusersOf(record);
+    return { link: { job: id, cause: "slot", op, maxRunning, refusedBy } };
   }
 
   private holderLink(holder: Holder): Hop {

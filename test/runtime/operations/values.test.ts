@@ -4,9 +4,10 @@ import {
   checkJob,
   defineOperation,
   PermanentError,
+  StepError,
   withFollowUps,
 } from "interlock-runtime";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { z } from "zod";
 import { bareClient } from "../../support/bare.js";
 import { echo, startNats, startQueue } from "../../support/queue.js";
@@ -115,4 +116,28 @@ test("null passes for no arguments, where the schema does not take it as it is",
   const args = z.object({ size: z.number().default(1) });
   const { finish } = await offering({ args, run: ({ size }) => size });
   expect((await finish(null)).steps[0].result).toBe(1);
+});
+
+test("in a rolling upgrade, each job goes to a worker whose schema takes it, or fails if none does", async () => {
+  const version = (kinds) =>
+    defineOperation({ name: "send", args: z.enum(kinds), run: (kind) => kind });
+  const queue = await startQueue();
+  await queue.work([version(["mail"])]);
+  await queue.work([version(["mail", "text"])], { concurrency: 1 });
+  const kinds = [...Array(20).fill("text"), "pigeon", "mail"];
+  const jobs = await queue.submitMany(kinds.map((args) => ({ op: "send", args })));
+  const ends = await Promise.all(jobs.map((job) => job.ended()));
+  expect(ends.map(({ result, error }) => result ?? error.kind)).toEqual(
+    kinds.with(20, "arguments"),
+  );
+});
+
+test("a handler that throws an error of the kind `arguments` itself is not run again elsewhere", async () => {
+  const run = vi.fn(() => {
+    throw new StepError("arguments", "no such account", { retry: false });
+  });
+  const { queue, operation, finish } = await offering({ run });
+  await queue.work([operation]);
+  expect((await finish()).error.kind).toBe("arguments");
+  expect(run).toHaveBeenCalledOnce();
 });
