@@ -77,7 +77,8 @@ export function wire({ records, options, decisions, timers, chores, leases }: Gi
   // Services: they check what comes from outside, and send the actors their messages.
   const jobs = new Jobs({ decisions, mailbox, backlog, dependencies, limits, behaviour: behaviours.job });
   const submissions = new Submissions({ records, decisions, options, backlog, limits, locks, jobs });
-  const schedules = new Schedules({ records, decisions, timers, backlog, submissions });
+  const explanations = new Explanations({ records, decisions, backlog, dependencies, limits, slots, views });
+  const schedules = new Schedules({ records, decisions, timers, backlog, submissions, explanations });
   const filters = new Filters({ records, decisions, mailbox, backlog, limits, lines });
   const dispatcher = new Dispatcher({ mailbox, turns, lines, locks, slots, filters });
   const workers = new Workers({ records, decisions, mailbox, chores, options, leases, slots, orders, behaviour: behaviours.worker });
@@ -86,9 +87,8 @@ export function wire({ records, options, decisions, timers, chores, leases }: Gi
   const holders = new Holders({ decisions, mailbox, leases, asks, backlog, grants, lines, sessions, values, behaviour: behaviours.holder });
   const polls = new Polls({ records, decisions, chores, backlog, archiving });
   const listings = new Listings({ records, decisions, backlog, turns, lines, slots, behaviours });
-  const explanations = new Explanations({ records, decisions, backlog, dependencies, limits, slots, views });
   const methods = apiMethods({
-    records, decisions, backlog, limits, sessions, slots, views, jobs, submissions, schedules, filters,
+    decisions, backlog, limits, sessions, slots, views, jobs, submissions, schedules, filters,
     workers, values, holders, watchers, archiving, polls, listings, explanations,
   });
   const router = new Router({ records, decisions, options, sessions, workers, reports, methods });

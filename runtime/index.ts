@@ -13,6 +13,7 @@ export type { SupervisorState } from "../machines/charts/supervisor.js";
 export type { WorkerState } from "../machines/charts/worker.js";
 export { type ErrorCode, InterlockError, type Problem } from "../machines/errors.js";
 export { compileQuery, type Query, type Vocabulary } from "../machines/filtering/query.js";
+export type { JsonForm } from "../machines/json-form.js";
 export * as limits from "../machines/limits.js";
 export type { LockSelection } from "../machines/locking/narrowing.js";
 export { formatProblem } from "../machines/problems.js";
@@ -54,7 +55,7 @@ export type {
   Locks,
   Names,
 } from "../machines/schemas/locks.js";
-export type { Schedule, ScheduleSpec } from "../machines/schemas/schedule.js";
+export type { Schedule, ScheduleSpec, Stall } from "../machines/schemas/schedule.js";
 export type { LockValue } from "../machines/schemas/values.js";
 export type { LaterJob } from "../machines/schemas/worker.js";
 export {

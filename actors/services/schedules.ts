@@ -3,17 +3,21 @@ import { InterlockError, messageOf, type Problem } from "../../machines/errors.j
 import { MAX_SCHEDULES } from "../../machines/limits.js";
 import { refuse, under } from "../../machines/problems.js";
 import { checkJob, type JobSpec, storedJob } from "../../machines/schemas/job.js";
-import type { Schedule, ScheduleSpec } from "../../machines/schemas/schedule.js";
+import type { Schedule, ScheduleSpec, Stall } from "../../machines/schemas/schedule.js";
 import { trailOf } from "../../machines/state/job-record.js";
 import type { Backlog } from "../resources/backlog.js";
 import type { System } from "../system/system.js";
 import type { Timer } from "../system/timers.js";
+import type { Explanations } from "./requests/why.js";
 import type { Submissions } from "./submissions.js";
 
 interface Uses extends System<"records" | "decisions" | "timers"> {
   backlog: Backlog;
   submissions: Submissions;
+  explanations: Explanations;
 }
+
+type Outcome = { submitted: number } | { skipped: string; stalled?: Stall };
 
 /** Submits jobs at the times that cron expressions name, by the supervisor's clock. */
 export class Schedules {
@@ -67,6 +71,21 @@ export class Schedules {
     return schedule;
   }
 
+  list(): Schedule[] {
+    return [...this.uses.records.schedules.values()].map((schedule) => {
+      const stalled = schedule.overlap === "allow" ? undefined : this.stallAt(schedule.lastJob);
+      return stalled ? { ...schedule, stalled } : schedule;
+    });
+  }
+
+  private stallAt(lastJob: number | undefined): Stall | undefined {
+    const job = lastJob === undefined ? undefined : this.uses.backlog.jobs.get(lastJob);
+    if (!job) return undefined;
+    const { chain, text } = this.uses.explanations.of(job.record);
+    const root = chain.at(-1);
+    return root?.cause === "worker" ? { job: job.id, op: root.op, text } : undefined;
+  }
+
   private arm(name: string): void {
     const { records, timers } = this.uses;
     timers.cancel(this.armed.get(name));
@@ -79,15 +98,10 @@ export class Schedules {
       );
   }
 
-  private run({
-    name,
-    job,
-    lastJob,
-    overlap,
-  }: Schedule): { submitted: number } | { skipped: string } {
+  private run({ name, job, lastJob, overlap }: Schedule): Outcome {
     const { backlog, submissions, decisions } = this.uses;
     if (overlap !== "allow" && lastJob !== undefined && backlog.jobs.has(lastJob))
-      return { skipped: `job ${lastJob} has not ended` };
+      return { skipped: `job ${lastJob} has not ended`, stalled: this.stallAt(lastJob) };
     const reason = [
       ...trailOf(job.reason, decisions.now),
       { source: "interlock:schedule", text: name },
@@ -100,7 +114,7 @@ export class Schedules {
     }
   }
 
-  private advance(schedule: Schedule, outcome: { submitted: number } | { skipped: string }): void {
+  private advance(schedule: Schedule, outcome: Outcome): void {
     const { decisions } = this.uses;
     decisions.emit({
       type: "schedule.due",

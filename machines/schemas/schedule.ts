@@ -16,10 +16,22 @@ export interface ScheduleSpec {
   overlap?: "skip" | "allow";
 }
 
+/** A schedule's runs are left out, since its last one waits for an operation that no worker offers. */
+export interface Stall {
+  /** The last run's job. The schedule goes on once that has ended, or is canceled. */
+  job: number;
+  /** That job's operation, or that of a job which it waits for. */
+  op: string;
+  /** The same in words. */
+  text: string;
+}
+
 export interface Schedule extends ScheduleSpec {
   /** When the next run is due; null if the expression has no more. */
   nextAt: number | null;
   lastJob?: number;
+  /** Only in a listing, and only for as long as it is so. */
+  stalled?: Stall;
 }
 
 export const scheduleSchema = z.strictObject({

@@ -3,7 +3,7 @@ import type { WorkerState } from "../charts/worker.js";
 import type { Waits } from "../scheduling/waits.js";
 import type { FilterRule } from "../schemas/filter.js";
 import type { JobSpec } from "../schemas/job.js";
-import type { Schedule } from "../schemas/schedule.js";
+import type { Schedule, Stall } from "../schemas/schedule.js";
 import type { LockValue } from "../schemas/values.js";
 import type { WorkerOffer } from "../schemas/worker.js";
 import type { HolderRecord } from "./holder-record.js";
@@ -86,6 +86,7 @@ type OtherChange =
       nextAt: number | null;
       submitted?: number;
       skipped?: string;
+      stalled?: Stall;
     }
   | { type: "schedule.removed"; name: string }
   /** A long answer takes several events, whose lists join. */

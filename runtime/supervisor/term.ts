@@ -19,6 +19,7 @@ import { Housekeeping, type Loop } from "./housekeeping.js";
 import { answer } from "./replies.js";
 import { announceService } from "./service.js";
 import type { ResolvedSettings } from "./settings.js";
+import { StallLog } from "./stall-log.js";
 
 /** While nothing can be saved, this many replies may pile up. Later requests are dropped, and retried. */
 const MAX_UNTOLD_MESSAGES = 100_000;
@@ -52,6 +53,7 @@ export class Term implements Loop {
   private readonly journal: Journal;
   private readonly archive: Archive;
   private readonly housekeeping: Housekeeping;
+  private readonly stalls: StallLog;
   private readonly subscriptions: Cancel[] = [];
   private tail: Tail;
   private crash: { cause: unknown } | undefined;
@@ -69,6 +71,7 @@ export class Term implements Loop {
     this.tail = { seq: replica.records.seq, position: setup.position };
     this.journal = new Journal(storage, clock);
     this.archive = new Archive(storage, environment);
+    this.stalls = new StallLog(environment.logger);
     this.housekeeping = new Housekeeping(
       this,
       storage,
@@ -163,8 +166,9 @@ export class Term implements Loop {
     for (const { subject, data } of messages) transport.publish(subject, data);
   }
 
-  private followUp({ lookups, toArchive }: Batch): void {
+  private followUp({ events, lookups, toArchive }: Batch): void {
     const { clock } = this.setup.environment;
+    this.stalls.read(events);
     for (const lookup of lookups) this.read(lookup.message, () => this.lookUp(lookup));
     // Only after the orders have left, so that the workers are busy meanwhile.
     if (toArchive) clock.soon(() => void this.housekeeping.archiveJobs(toArchive));

@@ -142,3 +142,35 @@ test("at the limit of schedules, one can be replaced and none added", () => {
   expect(set("s1").success).toBe(true);
   expect(set("another").result.message).toBe("there are 10000 schedules, which is the limit");
 });
+
+const stallOf = (world) => world.call("schedule.list", {})().result[0].stalled;
+
+test("a schedule is stalled while nobody offers its last run's operation, and goes on after a cancel", () => {
+  const { world } = scheduled({ job: { op: "gone" } });
+  expect(stallOf(world)).toBeUndefined();
+  passMinutes(world, 90);
+  world.takeOver();
+  const text = 'job 1 waits for a worker that offers the operation "gone"';
+  expect(stallOf(world)).toEqual({ job: 1, op: "gone", text });
+  expect(world.events.findLast(({ skipped }) => skipped).stalled).toEqual(stallOf(world));
+  world.call("job.cancel", { job: 1 });
+  expect(stallOf(world)).toBeUndefined();
+  passMinutes(world, 60);
+  expect(runs(world)).toEqual(["01T01:00", "01T03:00"]);
+});
+
+test("a run behind a job that nobody offers stalls its schedule, and one that is merely slow does not", () => {
+  const { world } = scheduled({ job: { op: "work", tag: "t" } });
+  passMinutes(world, 90);
+  expect(stallOf(world)).toBeUndefined();
+  world.finish(undefined);
+  world.submit("ahead", { steps: [{ op: "work" }, { op: "gone" }], tag: "t" });
+  world.finish("ahead");
+  passMinutes(world, 60);
+  expect(stallOf(world)).toMatchObject({ job: 3, op: "gone" });
+});
+
+test("a scheduled job's nulls count as absent, and are not stored", () => {
+  const { answer } = scheduled({ job: { op: "work", key: null, dependsOn: null, locks: null } });
+  expect(answer.result.job).toEqual({ op: "work" });
+});

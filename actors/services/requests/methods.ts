@@ -40,7 +40,7 @@ export type Methods = {
   [Name in Method]: (request: RequestOf<Name>, call: Call) => Answers[Name] | typeof LATER;
 };
 
-interface Uses extends System<"records" | "decisions"> {
+interface Uses extends System<"decisions"> {
   backlog: Backlog;
   limits: Limits;
   sessions: Sessions;
@@ -62,7 +62,7 @@ interface Uses extends System<"records" | "decisions"> {
 
 /** What each method of the API does. A refusal is thrown before anything has changed. */
 export function apiMethods(uses: Uses): Methods {
-  const { records, decisions, backlog, views, listings, polls } = uses;
+  const { decisions, backlog, views, listings, polls } = uses;
   const { submissions, jobs, filters, schedules, workers, holders } = uses;
 
   /** Makes a change once for each request id, and gives the first answer ever after. */
@@ -125,7 +125,7 @@ export function apiMethods(uses: Uses): Methods {
     "filter.replace": ({ rule, requestId }) => once(requestId, () => filters.set(rule, true)),
     "filter.remove": ({ id, requestId }) => once(requestId, () => filters.remove(id)),
 
-    "schedule.list": () => [...records.schedules.values()],
+    "schedule.list": () => schedules.list(),
     "schedule.set": ({ schedule, requestId }) => once(requestId, () => schedules.set(schedule)),
     "schedule.remove": ({ name, requestId }) => once(requestId, () => schedules.remove(name)),
 

@@ -1,10 +1,11 @@
 import { type Command, Option } from "commander";
 import type { Schedule, ScheduleSpec } from "../../../runtime/index.js";
+import { printable } from "../../printable.js";
 import { withClient } from "../connection.js";
 import { badInput, forEachApart } from "../failure.js";
 import { JobFile } from "../input/job-file.js";
 import { columns, printListing } from "../output/table.js";
-import { printResult } from "../output/terminal.js";
+import { note, printResult } from "../output/terminal.js";
 import { counted, formatTime } from "../output/wording.js";
 import { defaultSubcommand, examples, subcommand } from "../subcommands.js";
 
@@ -15,18 +16,14 @@ const COLUMNS = columns<Schedule>({
   next: ({ nextAt }) => formatTime(nextAt),
   "last job": ({ lastJob }) => lastJob,
   op: ({ job }) => job.op ?? job.steps?.map(({ op }) => op).join(","),
+  stalled: ({ stalled }) => stalled && `no worker offers "${stalled.op}"`,
 });
 
 export function define(group: Command): void {
   const example = 'schedule set nightly "0 3 * * *" backup.json --time-zone Europe/Berlin';
   examples(group, example, "schedule list");
 
-  defaultSubcommand(group, "list", "List the schedules", "schedule list").action(
-    (_, command: Command) =>
-      withClient(command, async (client, shared) =>
-        printListing(shared, await client.schedules.list(), COLUMNS, "there are no schedules"),
-      ),
-  );
+  defaultSubcommand(group, "list", "List the schedules", "schedule list").action(list);
 
   subcommand(group, "set", "Add a schedule, or replace the one of this name", example)
     .argument("<name>", "the schedule's name")
@@ -55,6 +52,18 @@ export function define(group: Command): void {
         ),
       ),
   );
+}
+
+function list(_: unknown, command: Command): Promise<void> {
+  return withClient(command, async (client, shared) => {
+    const schedules = await client.schedules.list();
+    printListing(shared, schedules, COLUMNS, "there are no schedules");
+    for (const { name, stalled } of shared.json ? [] : schedules) {
+      if (!stalled) continue;
+      const remedy = `start such a worker, or run "interlock job cancel ${stalled.job}"`;
+      note(printable(`schedule ${name} leaves out its runs: ${stalled.text}; ${remedy}`));
+    }
+  });
 }
 
 async function set(

@@ -9,6 +9,7 @@ import { locksByLevel } from "./locks.js";
 import { Machines } from "./machines.js";
 import type { Observer } from "./observer.js";
 import type { RecentAnswers } from "./recent-answers.js";
+import { overviewOf } from "./schedules.js";
 import { GROUPINGS, timeline } from "./timeline.js";
 import { PLOT_SPANS } from "./trend.js";
 
@@ -52,15 +53,17 @@ export function viewsOf(observer: Observer, recent: RecentAnswers, readOnly: boo
     queue: endpoint(
       { span: z.coerce.number().pipe(z.literal(PLOT_SPANS)).optional() },
       async ({ span }) => {
-        const [workers, filters] = await Promise.all([
+        const [workers, filters, schedules] = await Promise.all([
           client.workers.list(),
           client.filters.list(),
+          recent.get("schedules", () => client.schedules.list()),
         ]);
         return {
           plot: observer.trend?.plot(observer.now, span),
           workers: workers.slice(0, WORKERS_SHOWN).map(({ jobs: _, ...worker }) => worker),
           busySlots: workers.reduce((sum, { busy }) => sum + busy, 0),
           filters,
+          schedules: overviewOf(schedules),
         };
       },
     ),

@@ -120,6 +120,15 @@ test("a schedule is set, listed and removed", async () => {
   expect(await queue.schedules.list()).toEqual([]);
 });
 
+test("a schedule behind a run that no worker offers is listed as stalled", async () => {
+  const { run, queue } = await openShellWithQueue();
+  await queue.schedules.set({ name: "often", cron: "* * * * * *", job: { op: "gone" } });
+  await expect.poll(async () => (await queue.schedules.list())[0].lastJob).toBe(1);
+  const { stdout, stderr } = await run("schedule");
+  expect(stdout).toMatch(/STALLED\noften .* no worker offers "gone"/);
+  expect(stderr).toContain('start such a worker, or run "interlock job cancel 1"');
+});
+
 test("events are replayed, followed and picked, until nobody reads them", async () => {
   const { begin, json, queue } = await openShellWithQueue();
   await queue.submitMany([{ op: "a" }, { op: "b" }]);

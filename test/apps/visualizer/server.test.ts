@@ -119,6 +119,17 @@ test("a backlog longer than the history is sampled and paged, and its old jobs k
     expect(JSON.stringify(await ask(question)).length, question).toBeLessThan(50_000);
 });
 
+test("the queue's view has the schedules, the stalled ones first", async () => {
+  const queue = await startQueue();
+  await queue.schedules.set({ name: "leap", cron: "0 0 29 2 *", job: { op: "gone" } });
+  await queue.schedules.set({ name: "often", cron: "* * * * * *", job: { op: "gone" } });
+  const { expectAnswer } = await visualize(queue);
+  await expectAnswer("queue", ({ schedules }) => schedules).toMatchObject({
+    stalled: 1,
+    shown: [{ name: "often", stalled: { job: 1, op: "gone" } }, { name: "leap" }],
+  });
+});
+
 test("the plots count what happened before the visualizer began", async () => {
   const queue = await startQueue();
   await queue.work([sleep]);

@@ -8,16 +8,19 @@ import { Drain, RemoveFilter } from "../parts/controls.js";
 import { FirstJob } from "../parts/first-job.js";
 import { ActorLink, State, Text } from "../parts/labels.js";
 import { Plot } from "../parts/plot.js";
+import { Schedules } from "../parts/schedules.js";
 import { actionLabel, counted, short, whole } from "../wording.js";
 
 export function QueueView({ status }: { status: Answer<"status"> }) {
   const live = useLive("queue", { span: currentParams().span });
   const { jobs, drained, maxRunning, lastJobId } = status;
+  const stalled = live.data?.schedules.stalled ?? 0;
   return (
     <>
       <div class="heading">
         <h1>Queue</h1>
         {drained && <span class="chip warning">drained: new jobs are refused</span>}
+        {stalled > 0 && <span class="chip warning">{counted(stalled, "schedule")} stalled</span>}
         {maxRunning !== null && <span class="chip">at most {whole(maxRunning)} running</span>}
         <div class="buttons">
           <Drain isDrained={drained} />
@@ -38,6 +41,7 @@ export function QueueView({ status }: { status: Answer<"status"> }) {
           {live.data.plot && <Plots {...live.data.plot} />}
           <Workers {...live.data} status={status} />
           <Filters {...live.data} />
+          <Schedules {...live.data.schedules} />
         </>
       ) : (
         <Pending live={live} />
