@@ -67,7 +67,7 @@ export function wire({ records, options, decisions, timers, chores, leases }: Gi
   const lockActors = new LockActors({ decisions, mailbox, options, locks });
   const behaviours = {
     job: jobBehaviour({
-      decisions, mailbox, timers, options, turns, lines, limits, locks, backlog, dependencies,
+      decisions, mailbox, timers, options, turns, lines, limits, locks, slots, backlog, dependencies,
       attemptActions: attemptActions({ decisions, mailbox, timers, slots, limits, orders }),
       listeners: [watchers, archiving, dependencies],
     }),
@@ -79,7 +79,8 @@ export function wire({ records, options, decisions, timers, chores, leases }: Gi
   // Services: they check what comes from outside, and send the actors their messages.
   const jobs = new Jobs({ decisions, mailbox, backlog, dependencies, limits, behaviour: behaviours.job });
   const submissions = new Submissions({ records, decisions, options, backlog, limits, locks, jobs });
-  const schedules = new Schedules({ records, decisions, timers, backlog, submissions });
+  const explanations = new Explanations({ records, decisions, backlog, dependencies, limits, slots, views });
+  const schedules = new Schedules({ records, decisions, timers, backlog, submissions, explanations });
   const filters = new Filters({ records, decisions, mailbox, backlog, limits, lines });
   const dispatcher = new Dispatcher({ mailbox, turns, lines, locks, slots, filters });
   const workers = new Workers({ records, decisions, mailbox, chores, options, leases, slots, orders, behaviour: behaviours.worker });
@@ -88,11 +89,10 @@ export function wire({ records, options, decisions, timers, chores, leases }: Gi
   const holders = new Holders({ decisions, mailbox, leases, asks, backlog, grants, lines, sessions, values, behaviour: behaviours.holder });
   const polls = new Polls({ records, decisions, chores, backlog });
   const listings = new Listings({ records, decisions, backlog, turns, lines, slots, behaviours });
-  const explanations = new Explanations({ records, decisions, backlog, dependencies, limits, slots, views });
   const deadlocks = new Deadlocks({ decisions, backlog, lines, explanations });
   const awaits = new Awaits({ records, decisions, mailbox, timers, slots, holders, deadlocks, polls });
   const methods = apiMethods({
-    records, decisions, backlog, limits, sessions, slots, views, jobs, submissions, schedules, filters,
+    decisions, backlog, limits, sessions, slots, views, jobs, submissions, schedules, filters,
     workers, values, holders, watchers, archiving, polls, listings, explanations, awaits,
   });
   const router = new Router({ records, decisions, options, sessions, workers, reports, methods });
