@@ -2,6 +2,7 @@ import type { Change, InterlockEvent } from "../machines/state/events.js";
 import type { JobRecord } from "../machines/state/job-record.js";
 import type { Records } from "../machines/state/records.js";
 import type { Settings } from "../machines/state/settings.js";
+import type { Worker } from "./resources/actors.js";
 import type { Fetched } from "./resources/backlog.js";
 import type { Incoming } from "./services/requests/methods.js";
 import type { Lookup, Usage } from "./services/requests/router.js";
@@ -59,6 +60,10 @@ export class Supervisor {
       this.services.archiving.dueAt,
     );
     return Math.max(0, Math.min(dueAt - clock.now(), this.leases.nextCheckAt - clock.elapsed()));
+  }
+
+  get workers(): Worker[] {
+    return this.services.workers.present;
   }
 
   get usage(): ReadonlyMap<string, Usage> {

@@ -20,7 +20,9 @@ import { diskRoom } from "./server/disk.js";
 import { startServer } from "./server/embedded.js";
 import { MAX_PORT } from "./server/loopback.js";
 import { SupervisorHost } from "./supervisor/host.js";
+import { linger } from "./supervisor/lingering.js";
 import { resolveSettings, type SupervisorSettings, settingsSchema } from "./supervisor/settings.js";
+import { type CloseOptions, closeOptionsSchema } from "./worker/options.js";
 
 export interface StartOptions extends ConnectOptions, SupervisorSettings {
   /** For the embedded server; default: a free one. */
@@ -54,14 +56,49 @@ export interface SupervisorInfo {
 
 /** A client whose process also runs a supervisor, active or standing by. */
 export class Runtime extends Client {
+  readonly supervisor: SupervisorInfo;
+  readonly #host: SupervisorHost;
+  #closing: { since: number; until: number } | undefined;
+
   /** @internal */
   constructor(
-    readonly supervisor: SupervisorInfo,
+    host: SupervisorHost,
     /** Nothing if it was started on `servers`. */
     readonly server: EmbeddedServerInfo | undefined,
     ...client: [Environment, number | undefined, () => Promise<void>]
   ) {
     super(...client);
+    this.supervisor = host;
+    this.#host = host;
+  }
+
+  /**
+   * Also stops the supervisor, which first takes the reports of other workers that are stopping too.
+   * `graceMs` bounds that wait, also when it is given in a later call.
+   */
+  override async close(options: CloseOptions = {}): Promise<void> {
+    const { graceMs = Infinity } = validate(closeOptionsSchema, options, "invalid-option");
+    const now = this.requester.environment.clock.elapsed();
+    this.#closing ??= { since: now, until: Infinity };
+    this.#closing.until = Math.min(this.#closing.until, now + graceMs);
+    return super.close(options);
+  }
+
+  /** @internal */
+  protected override async afterOwnWorkers(): Promise<void> {
+    const { clock } = this.requester.environment;
+    const closing = this.#closing;
+    if (!closing) return;
+    await linger({
+      clock,
+      since: closing.since,
+      workers: () => this.#host.workers,
+      hasStandby: async () =>
+        (await this.supervisors()).some(
+          ({ id, state }) => id !== this.supervisor.id && state !== "stopped",
+        ),
+      isHurried: () => clock.elapsed() >= closing.until,
+    });
   }
 }
 

@@ -41,7 +41,10 @@ export function workerBehaviour(uses: Uses): WorkerBehaviour {
           leases.open(addressOf(worker), worker.record.offer.process, (why) =>
             mailbox.send(worker, "lapse", { why }),
           ),
-        renewLease: (worker) => leases.renew(addressOf(worker)),
+        renewLease(worker) {
+          leases.renew(addressOf(worker));
+          worker.heardAt = uses.options.clock.elapsed();
+        },
         closeLease: (worker) => leases.close(addressOf(worker)),
 
         offerSlots: (worker) => setOffering(worker, worker.record.offer.slots > 0),

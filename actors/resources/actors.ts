@@ -102,6 +102,8 @@ export class Worker {
   suspects = 0;
   /** It has not been heard from yet, or only its second thread is: a step might not begin. */
   isBlocked = false;
+  /** When either of its threads last renewed its lease in this term, by the clock's `elapsed`. */
+  heardAt = -Infinity;
   /** How many of its attempts are in each phase, by its last heartbeat. */
   phases: Record<string, number> | undefined;
 

@@ -33,6 +33,10 @@ export class Workers {
     worker.isBlocked = true;
   }
 
+  get present(): Worker[] {
+    return [...this.uses.slots.workers.values()];
+  }
+
   find(id: string): Worker {
     const worker = this.uses.slots.workers.get(id);
     if (worker) return worker;

@@ -208,9 +208,13 @@ export class Client {
     return this.#closed;
   }
 
+  /** @internal What a close waits for once this client's own workers have left. */
+  protected async afterOwnWorkers(): Promise<void> {}
+
   async #shutDown(options: CloseOptions): Promise<void> {
     await Promise.all([...this.#ownWorkers].map((worker) => worker.close(options)));
     await this.#locker.close();
+    await this.afterOwnWorkers();
     await waitAtMost(this.#requester.environment.clock, FAREWELL_MS, this.#submitter.idle());
     this.#closing.next();
     this.#services.endings.close();

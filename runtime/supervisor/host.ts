@@ -1,3 +1,4 @@
+import type { Worker } from "../../actors/resources/actors.js";
 import { type Actor, Behaviour, type Implementation } from "../../actors/system/behaviour.js";
 import { Mailbox } from "../../actors/system/mailbox.js";
 import {
@@ -82,6 +83,11 @@ export class SupervisorHost {
   /** When a job, a schedule or a request for locks next falls due. */
   get nextDueAt(): number | undefined {
     return this.term?.supervisor.timers.next;
+  }
+
+  /** Nothing between terms. */
+  get workers(): Worker[] | undefined {
+    return this.term?.supervisor.workers;
   }
 
   async stop(): Promise<void> {

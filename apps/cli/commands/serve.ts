@@ -31,7 +31,7 @@ import {
 import { loggerFor } from "../output/log.js";
 import { note, print, printJson } from "../output/terminal.js";
 import { sharedOptions, syncOption } from "../shared-options.js";
-import { nextStopSignal } from "../stopping.js";
+import { nextStopSignal, onStopSignal } from "../stopping.js";
 import { examples } from "../subcommands.js";
 
 export interface ServeOptions extends UiOptions {
@@ -56,6 +56,9 @@ export interface ServeOptions extends UiOptions {
 
 /** How often the supervisor's state is looked at, to tell of a change. */
 const STATE_CHECK_MS = 100;
+
+/** A stop that takes longer than this says what it waits for. */
+const TELL_OF_WAIT_MS = 2_500;
 
 export function define(command: Command): void {
   command
@@ -155,8 +158,15 @@ export async function serve(
     await attached?.close();
     visualizer?.close();
     monitor?.close();
-    await runtime.close();
+    await closeRuntime(runtime);
   }
+}
+
+async function closeRuntime(runtime: Runtime): Promise<void> {
+  onStopSignal(() => void runtime.close({ graceMs: 0 }));
+  const text = "waiting for the reports of workers that are stopping too, or for the next signal";
+  const slow = setTimeout(note, TELL_OF_WAIT_MS, text);
+  await runtime.close().finally(() => clearTimeout(slow));
 }
 
 function settingsOf(options: ServeOptions): StartOptions {
