@@ -2,10 +2,8 @@ import type { FilterRule, Predicate } from "../schemas/filter.js";
 import type { Reason, StepSpec } from "../schemas/job.js";
 import { reasonsOf, type Submitted, stepsOf } from "../state/job-record.js";
 import { quote } from "../wording.js";
+import { BUCKET_REASON } from "./buckets.js";
 import { compileQuery, type Test, type Vocabulary } from "./query.js";
-
-/** A reason of this form lets at most N jobs with the same reason run at once. */
-const BUCKET_REASON = /^rate-limit:([1-9]\d{0,8}):/;
 
 /** Filter rules, compiled and in the order in which they are tried. */
 export class RuleBook {

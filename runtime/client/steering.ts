@@ -10,6 +10,7 @@ import { findLostInJson } from "../../machines/schemas/job.js";
 import { DEFAULT_PAGE_SIZE, LONG_POLL_MS } from "../../machines/schemas/requests.js";
 import type { Schedule, ScheduleSpec } from "../../machines/schemas/schedule.js";
 import type { JobSnapshot, SnapshotField } from "../../machines/state/job-snapshot.js";
+import { warnOfMistypedBuckets } from "../warnings.js";
 import type { Requester } from "./requester.js";
 
 export interface JobQuery<Field extends SnapshotField = SnapshotField> {
@@ -137,6 +138,7 @@ export function schedulesApi(requester: Requester): SchedulesApi {
     async set(schedule) {
       const lost = schedule?.job && findLostInJson(schedule.job);
       if (lost) throw refuse("invalid-request", [under(["schedule", "job"], lost)]);
+      warnOfMistypedBuckets(requester.environment.logger, schedule?.job);
       return requester.change("schedule.set", asJson({ schedule }));
     },
     remove: (name) => requester.change("schedule.remove", { name }),

@@ -13,6 +13,7 @@ import { validate } from "../../machines/schemas/validate.js";
 import { quote } from "../../machines/wording.js";
 import { Deferred, ignore } from "../deferred.js";
 import { bytesOf } from "../encoding.js";
+import { warnOfMistypedBuckets } from "../warnings.js";
 import type { Requester } from "./requester.js";
 
 export interface SubmitOptions {
@@ -56,6 +57,7 @@ export class Submitter {
     const lost = findLostInJson(job);
     if (lost) throw refuse("invalid-job", [lost]);
     const text = JSON.stringify(job);
+    warnOfMistypedBuckets(this.requester.environment.logger, job);
     const isSingle = !options.overrideDrain && options.requestId === undefined;
     return this.enqueue({ jobs: text, options, isSingle, ids: new Deferred() });
   }
@@ -72,6 +74,7 @@ export class Submitter {
     }
     const lost = findLostInJobs(jobs, "jobs");
     if (lost.length > 0) throw refuse("invalid-job", lost);
+    for (const job of jobs) warnOfMistypedBuckets(this.requester.environment.logger, job);
     return this.enqueue({
       jobs: JSON.stringify(jobs).slice(1, -1),
       options,

@@ -13,6 +13,7 @@ import { Archive } from "../storage/archive.js";
 import { Journal } from "../storage/journal.js";
 import type { Replica } from "../storage/replica.js";
 import { full, type Storage } from "../storage/stream.js";
+import { warnOfMistypedBuckets } from "../warnings.js";
 import type { Election } from "./election.js";
 import { readEvents, type Tail } from "./event-reader.js";
 import { Housekeeping, type Loop } from "./housekeeping.js";
@@ -163,8 +164,11 @@ export class Term implements Loop {
     for (const { subject, data } of messages) transport.publish(subject, data);
   }
 
-  private followUp({ lookups, toArchive }: Batch): void {
-    const { clock } = this.setup.environment;
+  private followUp({ events, lookups, toArchive }: Batch): void {
+    const { clock, logger } = this.setup.environment;
+    // Follow-up jobs and those of other languages' clients have met no such check yet.
+    for (const event of events)
+      if (event.type === "job.queued" && event.spec) warnOfMistypedBuckets(logger, event.spec);
     for (const lookup of lookups) this.read(lookup.message, () => this.lookUp(lookup));
     // Only after the orders have left, so that the workers are busy meanwhile.
     if (toArchive) clock.soon(() => void this.housekeeping.archiveJobs(toArchive));
