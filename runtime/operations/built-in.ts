@@ -1,10 +1,10 @@
 import { setTimeout } from "node:timers/promises";
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { z } from "zod";
-import { MAX_TEXT_CHARS } from "../../machines/limits.js";
 import { expecting, findProblems } from "../../machines/schemas/validate.js";
 import { MAX_TIMER_MS } from "../clock.js";
 import { runCommand } from "../processes/command.js";
+import { OutputTail } from "../processes/output-tail.js";
 import { defineOperation } from "./define.js";
 import { ExecutionError } from "./errors.js";
 import type { Operation } from "./operation.js";
@@ -19,6 +19,8 @@ export interface ExecResult {
   exitCode: 0;
   /** The end of its standard output. The job's log has both streams. */
   stdout: string;
+  /** How many characters came before `stdout`, if that is not all of it. */
+  stdoutCut?: number;
 }
 
 /** Waits, and stops waiting when its step is aborted. */
@@ -52,18 +54,19 @@ export const exec: Operation<ExecArgs, ExecResult> = defineOperation({
     }),
   ),
   async run({ argv, cwd, env }, step) {
-    let stdout = "";
+    const stdout = new OutputTail();
     const { exitCode, failure } = await runCommand(argv, {
       cwd,
       env: { ...step.env, ...env },
       signal: step.signal,
-      onLine(line, stream) {
+      onLine(line, stream, goesOn) {
         step.log(line);
-        if (stream === "stdout") stdout = `${stdout}${line}\n`.slice(-MAX_TEXT_CHARS);
+        if (stream === "stdout") stdout.add(line, goesOn);
       },
     });
     if (failure) throw new ExecutionError(failure, { details: { exitCode } });
-    return { exitCode: 0 as const, stdout };
+    const { text, cutChars } = stdout;
+    return { exitCode: 0 as const, stdout: text, ...(cutChars > 0 && { stdoutCut: cutChars }) };
   },
 });
 

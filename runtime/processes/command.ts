@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import type { Readable } from "node:stream";
 import { MAX_TEXT_CHARS } from "../../machines/limits.js";
+import { noteCommandEnd } from "./stop-signals.js";
 import { signalGroup, spawnTethered } from "./tether.js";
 
 /** A command that is told to stop, and has not after this long, is killed with its children. */
@@ -12,8 +13,8 @@ export interface CommandOptions {
   env?: Record<string, string> | undefined;
   /** Stops the command and its children. */
   signal: AbortSignal;
-  /** Each line of output. A very long one comes in parts. */
-  onLine(line: string, stream: "stdout" | "stderr"): void;
+  /** Each line of output. A very long one comes in parts, and `goesOn` is true for all but the last. */
+  onLine(line: string, stream: "stdout" | "stderr", goesOn?: boolean): void;
 }
 
 /** How a command ended. `failure` says so in words unless its exit status was 0. */
@@ -54,12 +55,13 @@ export function runCommand(
       resolve(end);
     };
     signal.addEventListener("abort", stop);
-    readLines(child.stdout, (line) => onLine(line, "stdout"));
-    readLines(child.stderr, (line) => onLine(line, "stderr"));
+    readLines(child.stdout, (line, goesOn) => onLine(line, "stdout", goesOn));
+    readLines(child.stderr, (line, goesOn) => onLine(line, "stderr", goesOn));
     child.on("error", (error: NodeJS.ErrnoException) =>
       finish({ exitCode: null, failure: `${command} ${whyNotStarted(error, cwd)}` }),
     );
     child.on("close", (exitCode, killedBy) => {
+      noteCommandEnd(signal, exitCode, killedBy);
       const how = killedBy ? `was killed by ${killedBy}` : `exited with status ${exitCode}`;
       finish({ exitCode, failure: exitCode === 0 ? undefined : `${command} ${how}` });
     });
@@ -73,17 +75,17 @@ function whyNotStarted({ code, message }: NodeJS.ErrnoException, cwd: string | u
   return code === "EACCES" ? "is not executable" : `could not be started: ${message}`;
 }
 
-function readLines(stream: Readable | null, onLine: (line: string) => void): void {
+function readLines(stream: Readable | null, onLine: (line: string, goesOn: boolean) => void): void {
   let unfinished = "";
   stream?.setEncoding("utf8");
   stream?.on("data", (text: string) => {
     const lines = (unfinished + text).split(/\r?\n/);
     unfinished = lines.pop() ?? "";
+    for (const line of lines) onLine(line, false);
     if (unfinished.length > MAX_TEXT_CHARS) {
-      lines.push(unfinished);
+      onLine(unfinished, true);
       unfinished = "";
     }
-    for (const line of lines) onLine(line);
   });
-  stream?.on("end", () => unfinished && onLine(unfinished));
+  stream?.on("end", () => unfinished && onLine(unfinished, false));
 }

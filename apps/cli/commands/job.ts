@@ -7,7 +7,7 @@ import { duration, each, jobId, PRIORITY_HELP, priority, wholeNumber } from "../
 import { printJob, printLog, printWhy } from "../jobs/details.js";
 import { defineList } from "../jobs/list.js";
 import { watchJob } from "../jobs/watch.js";
-import { printJson, printResult } from "../output/terminal.js";
+import { note, printJson, printResult } from "../output/terminal.js";
 import { counted } from "../output/wording.js";
 import type { SharedOptions } from "../shared-options.js";
 import { within } from "../stopping.js";
@@ -41,9 +41,13 @@ function defineLooking(group: Command): void {
     .argument("<id>", "the job", jobId)
     .option("--after <serial>", "only newer entries", wholeNumber(0))
     .action((id: number, options: { after?: number }, command: Command) =>
-      withClient(command, async (client, shared) =>
-        printLog(shared, await client.job(id).log(options)),
-      ),
+      withClient(command, async (client, shared) => {
+        const entries = await client.job(id).log(options);
+        const cut = (entries[0]?.serial ?? 0) - (options.after ?? 0) - 1;
+        if (cut > 0)
+          note(`the job no longer keeps ${counted(cut, "earlier line")}; see "interlock events"`);
+        printLog(shared, entries);
+      }),
     );
 
   subcommand(group, "watch", "Follow a job's status, progress and log to its end", "job watch 17")
