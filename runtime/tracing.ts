@@ -3,6 +3,7 @@
 import { createRequire } from "node:module";
 import type * as OpenTelemetry from "@opentelemetry/api";
 import { messageOf } from "../machines/errors.js";
+import { describeError, explanationOf } from "../machines/explanation.js";
 import type { JobSpec, TraceContext } from "../machines/schemas/job.js";
 import type { Assignment, Report } from "../machines/schemas/worker.js";
 
@@ -72,7 +73,10 @@ class Tracing {
     const report = await context.with(within, perform);
     span.setAttribute("interlock.outcome", report.type);
     if (report.type === "failure")
-      span.setStatus({ code: SpanStatusCode.ERROR, message: report.error.message });
+      span.setStatus({
+        code: SpanStatusCode.ERROR,
+        message: describeError({ message: report.error.message, ...explanationOf(report.error) }),
+      });
     span.end();
     return report.type === "success" && report.followUps
       ? { ...report, followUps: report.followUps.map(this.marker(within)) }

@@ -1,4 +1,5 @@
 import { InterlockError } from "../../machines/errors.js";
+import { explanationOf } from "../../machines/explanation.js";
 import { findOversize, findUnfit } from "../../machines/json.js";
 import { MAX_DETAILS_BYTES, MAX_JOB_BYTES, MAX_RESULT_BYTES } from "../../machines/limits.js";
 import { coversSet, lockSet, toLocks } from "../../machines/locking/lock-set.js";
@@ -78,6 +79,7 @@ export class Reports {
         message: clip(message),
         details: fits ? details : undefined,
         stack: stack && clip(stack),
+        ...explanationOf(report.error),
       };
       mailbox.send(job, "end.failure", { error, isFinal: report.retry === false });
     }

@@ -58,6 +58,7 @@ export class Workers {
       draining: worker.record.state === "draining",
       slots: worker.record.offer.slots,
       takesPhases: true,
+      takesCauses: true,
       levels: records.settings.levels,
       start: jobs
         .filter((job) => !known.has(tokenOf(job)))

@@ -83,6 +83,8 @@ export interface WorkerRenewal extends Renewal, Orders {
   levels: string[];
   /** The next heartbeat may have `phases`. A supervisor that does not say so would refuse it. */
   takesPhases?: boolean;
+  /** A failure may have `code`, `cause` and `errors`. A supervisor that does not say so would refuse it. */
+  takesCauses?: boolean;
 }
 
 export interface LaterJob {
@@ -139,6 +141,10 @@ const reportSchema = z.discriminatedUnion("type", [
       message: z.string(),
       details: z.unknown().optional(),
       stack: z.string().optional(),
+      /** These three only after `takesCauses`. A cause or a member has `message`, and the same three. */
+      code: z.union([z.string(), z.number()]).optional(),
+      cause: z.unknown().optional(),
+      errors: z.array(z.unknown()).optional(),
     }),
     /** False forbids another attempt. */
     retry: z.boolean().optional(),

@@ -1,11 +1,12 @@
 import type { EndStatus, JobStatus } from "../charts/statuses.js";
+import type { Explanation } from "../explanation.js";
 import { lockSet } from "../locking/lock-set.js";
 import type { Waits } from "../scheduling/waits.js";
 import type { Dependency, JobSpec, Reason, ReasonSpec, StepSpec } from "../schemas/job.js";
 import type { Locks } from "../schemas/locks.js";
 
 /** Why a step or a job did not succeed. */
-export interface Failure {
+export interface Failure extends Explanation {
   kind: FailureKind;
   message: string;
   /** The other job that caused this: a dependency, or the job that replaced this one. */

@@ -6,6 +6,7 @@ import {
   type JobStatus,
 } from "../../machines/charts/statuses.js";
 import { InterlockError } from "../../machines/errors.js";
+import { describeError } from "../../machines/explanation.js";
 import type { Ending, JobChanges, Why } from "../../machines/schemas/answers.js";
 import { jobIdSchema } from "../../machines/schemas/job.js";
 import { LONG_POLL_MS, requestSchemas } from "../../machines/schemas/requests.js";
@@ -27,7 +28,7 @@ export class JobError extends InterlockError {
   ) {
     super(
       status === "error" ? "job-failed" : "job-canceled",
-      `job ${job} ${status === "error" ? "failed" : "was canceled"}: ${failure.message}`,
+      `job ${job} ${status === "error" ? "failed" : "was canceled"}: ${describeError(failure)}`,
     );
   }
 }

@@ -1,3 +1,5 @@
+import { messageOf } from "../../machines/errors.js";
+import { describeError, explanationOf } from "../../machines/explanation.js";
 import type { STEP_FAILURE_KINDS } from "../../machines/state/job-record.js";
 
 export type StepFailureKind = (typeof STEP_FAILURE_KINDS)[number];
@@ -89,10 +91,21 @@ export function throwIfFalse(answer: unknown, guard: string): void {
   if (answer === false) throw new PrerequisiteError(`${guard} returned false`);
 }
 
-/** Where an error was thrown, and its causes. Nothing else of it: its fields may hold secrets. */
+/** The message of anything that can be thrown, with what explains it. */
+export function describeThrown(thrown: unknown): string {
+  return describeError({ message: messageOf(thrown), ...explanationOf(thrown) });
+}
+
+/** Where an error was thrown, its causes and its members. Nothing else of it: its fields may hold secrets. */
 export function stackOf(thrown: unknown): string | undefined {
   const errors = new Set<Error>();
   for (let error = thrown; error instanceof Error && !errors.has(error); error = error.cause)
     errors.add(error);
-  return [...errors].map(({ stack }) => stack).join("\ncaused by ") || undefined;
+  return [...errors].map(ownStackOf).join("\ncaused by ") || undefined;
+}
+
+function ownStackOf(error: Error): string {
+  const { code, errors = [] } = explanationOf(error);
+  const members = errors.map((member) => `member: ${describeError(member)}`);
+  return [error.stack, ...(code === undefined ? [] : [`code: ${code}`]), ...members].join("\n  ");
 }

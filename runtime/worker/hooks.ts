@@ -1,14 +1,13 @@
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
-import { messageOf } from "../../machines/errors.js";
-import { MAX_TEXT_CHARS } from "../../machines/limits.js";
 import { formatProblem, under } from "../../machines/problems.js";
 import { findProblems } from "../../machines/schemas/validate.js";
-import { isDeferral, StepError, throwIfFalse } from "../operations/errors.js";
+import { describeThrown, isDeferral, StepError, throwIfFalse } from "../operations/errors.js";
 import type { Definition, HookCall, HookOutcome, Step } from "../operations/operation.js";
 import { runCommand } from "../processes/command.js";
 import { isExecutable } from "../processes/executable.js";
+import { OutputTail } from "../processes/output-tail.js";
 
 const targetsSchema = z.array(z.string()).optional();
 
@@ -80,7 +79,7 @@ export class StepHooks {
           if (typeof output === "string") outcome.output = output;
         } catch (error) {
           if (phase === "pre" && isDeferral(error)) throw error;
-          Object.assign(outcome, { success: false, output: messageOf(error) });
+          Object.assign(outcome, { success: false, output: describeThrown(error) });
         }
         yield outcome;
       }
@@ -134,11 +133,14 @@ async function runExecutable(
     INTERLOCK_STATUS: status ?? "",
     ...variables,
   };
-  let output = "";
-  const onLine = (line: string): void => {
-    output = `${output}${line}\n`.slice(-MAX_TEXT_CHARS);
-  };
-  const { failure } = await runCommand([path], { env, signal: step.signal, onLine });
+  const tail = new OutputTail();
+  const { failure } = await runCommand([path], {
+    env,
+    signal: step.signal,
+    onLine: (line, _, goesOn) => tail.add(line, goesOn),
+  });
+  const output =
+    tail.cutChars > 0 ? `(${tail.cutChars} characters were cut) …${tail.text}` : tail.text;
   if (failure) throw new Error(output.trim() || failure);
   return output.trimEnd();
 }

@@ -1,6 +1,7 @@
 /** Turns what a handler returned or threw into the report that ends its attempt. */
 
 import { messageOf, type Problem } from "../../machines/errors.js";
+import { explanationOf } from "../../machines/explanation.js";
 import { findOversize, findUnfit } from "../../machines/json.js";
 import {
   MAX_DETAILS_BYTES,
@@ -58,9 +59,17 @@ export function reportOfError(
       message: clip(messageOf(thrown)),
       details: fits ? details : undefined,
       stack: stack && clip(stack),
+      ...explanationOf(thrown),
     },
     retry: Boolean(retry),
   };
+}
+
+/** For a supervisor that knows no more of an error. Its stack still tells of the rest. */
+export function withoutExplanation(report: Report): Report {
+  if (report.type !== "failure") return report;
+  const { kind, message, details, stack } = report.error;
+  return { ...report, error: { kind, message, details, stack } };
 }
 
 function checkFollowUps(jobs: Job[]): void {
