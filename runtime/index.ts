@@ -12,6 +12,7 @@ export {
 export type { SupervisorState } from "../machines/charts/supervisor.js";
 export type { WorkerState } from "../machines/charts/worker.js";
 export { type ErrorCode, InterlockError, type Problem } from "../machines/errors.js";
+export { type Cause, describeError, type Explanation } from "../machines/explanation.js";
 export { compileQuery, type Query, type Vocabulary } from "../machines/filtering/query.js";
 export * as limits from "../machines/limits.js";
 export type { LockSelection } from "../machines/locking/narrowing.js";
@@ -155,4 +156,6 @@ export {
 } from "./start.js";
 export type { Retention } from "./storage/retention.js";
 export type { CloseOptions, WorkOptions } from "./worker/options.js";
+/** @internal */
+export { followOrigins } from "./worker/strays.js";
 export type { Worker } from "./worker/worker.js";

@@ -1,6 +1,6 @@
 /** Waits for some jobs, shows how far they are, and tells how they ended. */
 
-import type { Client, Ending, JobSnapshot } from "../../runtime/index.js";
+import { type Client, describeError, type Ending, type JobSnapshot } from "../../runtime/index.js";
 import { currentStep } from "../job-facts.js";
 import { printable } from "../printable.js";
 import { formatDuration } from "../wording.js";
@@ -80,7 +80,7 @@ export class Batch {
     const what = `job ${id} (${op}${tag === null ? "" : `, tag ${tag}`})`;
     const how = status === "error" ? "failed" : "was canceled";
     const place = this.places.get(id);
-    say(`${place ? `${place}: ` : ""}${what} ${how}: ${error?.message}`, "red");
+    say(`${place ? `${place}: ` : ""}${what} ${how}: ${error && describeError(error)}`, "red");
     const thrownAt = /^ +(at .*)/m.exec(error?.stack ?? "")?.[1];
     if (thrownAt) say(`  ${thrownAt}`);
     const lines = log.slice(-LAST_LINES).flatMap(({ text }) => text.split("\n"));

@@ -1,4 +1,5 @@
 import { format } from "node:util";
+import type { Logger } from "pino";
 import { z } from "zod";
 import { InterlockError } from "../../machines/errors.js";
 import { validate } from "../../machines/schemas/validate.js";
@@ -7,12 +8,17 @@ import type { Progress } from "../../machines/state/job-record.js";
 import { stepHolderId } from "../../machines/state/records.js";
 import { clip } from "../../machines/wording.js";
 import type { Requester } from "../client/requester.js";
+import { pause, systemClock } from "../clock.js";
 import { Holder, type HolderLocks, type Scope } from "../locks/holder.js";
 import type { Step } from "../operations/operation.js";
+import { diedOfStopSignal } from "../processes/stop-signals.js";
 import type { Outbox } from "./outbox.js";
 
 /** Why a worker aborted an attempt: it was told to, its lease lapsed, or it is closing. */
 export type AbortCause = "ordered" | "lapsed" | "closing";
+
+/** How much sooner than its worker a command may get a signal that was sent to both. */
+const SIGNAL_SKEW_MS = 2_000;
 
 const progressCallSchema = z.object({ progress: progressSchema });
 
@@ -20,6 +26,8 @@ export interface Workplace {
   readonly requester: Requester;
   readonly outbox: Outbox;
   readonly queue: string;
+  /** Aborts when the worker is told to close. */
+  readonly closing: AbortSignal;
 }
 
 /** An assignment on its worker. Most handlers use neither the signal nor the holder, so those are made on demand. */
@@ -53,6 +61,10 @@ export class Attempt implements Scope {
     return this.madeHolder;
   }
 
+  get logger(): Logger {
+    return this.workplace.requester.environment.logger;
+  }
+
   get fencingToken(): number {
     return Math.max(this.assignment.token, this.madeHolder?.fencingToken ?? 0);
   }
@@ -62,6 +74,18 @@ export class Attempt implements Scope {
     this.abortCause = abortCause;
     this.controller ??= new AbortController();
     this.controller.abort(reason);
+  }
+
+  /** A step whose command died of the signal that stops its worker was cut short, and has not failed. */
+  async abortIfStoppedWithWorker(): Promise<void> {
+    // Signals come in real time, whichever clock the queue runs on.
+    await pause(systemClock, SIGNAL_SKEW_MS, this.workplace.closing);
+    if (this.workplace.closing.aborted)
+      this.abort("closing", new InterlockError("closed", "the worker is closing"));
+  }
+
+  hasDiedOfStopSignal(thrown: unknown): boolean {
+    return !this.abortCause && diedOfStopSignal(thrown, this.controller?.signal);
   }
 
   /** Stops the phases from going on after an abort that the last one did not heed. */

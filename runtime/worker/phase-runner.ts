@@ -2,14 +2,15 @@
 
 import { Behaviour, type Implementation, type State } from "../../actors/system/behaviour.js";
 import { type AttemptVocabulary, attemptChart } from "../../machines/charts/attempt.js";
-import { assert, messageOf } from "../../machines/errors.js";
+import { assert } from "../../machines/errors.js";
 import type { Report } from "../../machines/schemas/worker.js";
-import { isDeferral, type StepFailureKind } from "../operations/errors.js";
+import { describeThrown, isDeferral, type StepFailureKind } from "../operations/errors.js";
 import type { Definition, Tasklet } from "../operations/operation.js";
 import type { Attempt } from "./attempt.js";
 import type { StepHooks } from "./hooks.js";
 import { type Phase, type PhaseOptions, phases, type Workpiece } from "./phases.js";
 import { reportOfError } from "./reports.js";
+import { asOrigin } from "./strays.js";
 
 /**
  * One attempt's way through the chart.
@@ -35,7 +36,11 @@ export class PhaseRunner implements Workpiece {
   ) {}
 
   /** Never rejects. */
-  async perform(): Promise<Report> {
+  perform(): Promise<Report> {
+    return asOrigin(this.attempt.assignment, () => this.runPhases());
+  }
+
+  private async runPhases(): Promise<Report> {
     this.state.receive(this, "begin", undefined);
     while (this.phase) {
       this.errorKind = this.state.meta.errorKind ?? this.errorKind;
@@ -48,6 +53,7 @@ export class PhaseRunner implements Workpiece {
       } catch (error) {
         message = "failed";
         outcome = error;
+        if (this.attempt.hasDiedOfStopSignal(error)) await this.attempt.abortIfStoppedWithWorker();
       }
       this.state.receive(this, message, outcome);
     }
@@ -103,15 +109,15 @@ const implementation: Implementation<PhaseRunner, AttemptVocabulary> = {
       const { attempt, errorKind } = runner;
       // The job goes on with the loss as its error, so this one would be seen nowhere else.
       if (attempt.assignment.afterLoss && !isDeferral(thrown))
-        attempt.log(`after the loss of a worker: ${messageOf(thrown)}`);
+        attempt.log(`after the loss of a worker: ${describeThrown(thrown)}`);
       runner.report = reportOfError(attempt.assignment, thrown, errorKind);
     },
     drop(runner) {
       const { job, token } = runner.attempt.assignment;
       runner.report = { type: "dropped", job, token };
     },
-    logHooksError: ({ attempt }, thrown) => attempt.log(`post hooks: ${messageOf(thrown)}`),
-    logFinallyError: ({ attempt }, thrown) => attempt.log(`finally: ${messageOf(thrown)}`),
+    logHooksError: ({ attempt }, thrown) => attempt.log(`post hooks: ${describeThrown(thrown)}`),
+    logFinallyError: ({ attempt }, thrown) => attempt.log(`finally: ${describeThrown(thrown)}`),
   },
   guards: {
     ...skips,

@@ -14,6 +14,7 @@ import {
   type Tasklet,
   withFollowUps,
 } from "../operations/operation.js";
+import { warnOfNoLocks } from "../warnings.js";
 import type { Attempt } from "./attempt.js";
 import { StepHooks } from "./hooks.js";
 import { lockByLevel } from "./level-locking.js";
@@ -56,6 +57,7 @@ export const phases = {
   findLackingLocks({ definition, attempt, args }): Report | undefined {
     const { job, token, locks: held = [], exclusive: isAlone } = attempt.assignment;
     const { locks, exclusive } = declaredBy(definition, args);
+    if (definition.locks && !locks) warnOfNoLocks(attempt.logger, definition.name);
     const isCovered = (isAlone || !exclusive) && coversSet(lockSet(...held), lockSet(locks));
     return isCovered ? undefined : { type: "needs-locks", job, token, locks, exclusive };
   },

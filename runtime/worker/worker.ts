@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { InterlockError } from "../../machines/errors.js";
 import { validate } from "../../machines/schemas/validate.js";
 import type {
@@ -12,7 +13,7 @@ import { IdTable } from "../../machines/state/id-table.js";
 import { quote } from "../../machines/wording.js";
 import { Lease } from "../client/lease.js";
 import { FAREWELL_MS, type Requester } from "../client/requester.js";
-import { waitAtMost } from "../clock.js";
+import { pause, waitAtMost } from "../clock.js";
 import { Deferred, ignore } from "../deferred.js";
 import { decode } from "../encoding.js";
 import type { Cancel } from "../environment.js";
@@ -34,6 +35,8 @@ import {
 import { Outbox } from "./outbox.js";
 import { PhaseRunner, phaseBehaviour } from "./phase-runner.js";
 import type { PhaseOptions } from "./phases.js";
+import { withoutExplanation } from "./reports.js";
+import { logStray, reportOfStray, type Stray } from "./strays.js";
 
 /** Runs the steps that the supervisor assigns to it. */
 export class Worker {
@@ -49,6 +52,10 @@ export class Worker {
   /** Attempts that were begun, until the supervisor is known to have closed them. None begins twice. */
   readonly #begun = new Set<number>();
   readonly #gone = new AbortController();
+  readonly #closing = new AbortController();
+  /** By token, the attempts that have caused a stray error, and what they report if they never end. */
+  readonly #culprits = new Map<number, Report>();
+  readonly #patience = new AbortController();
   readonly #hurry = new Deferred();
   readonly #stopListening: Cancel;
   readonly #onClosed: () => void;
@@ -80,6 +87,8 @@ export class Worker {
     this.#requester = requester;
     this.#onClosed = onClosed;
     this.#graceMs = graceMs;
+    // Each running attempt may listen.
+    setMaxListeners(0, this.#closing.signal);
     this.#definitions = byName(operations);
     const named = (has: (definition: Definition) => unknown): string[] =>
       [...this.#definitions.values()].filter(has).map(({ name }) => name);
@@ -95,6 +104,7 @@ export class Worker {
     this.#workplace = {
       requester,
       queue: "",
+      closing: this.#closing.signal,
       outbox: new Outbox(requester, addresses.fromWorker(this.id, "report"), this.#gone.signal),
     };
     this.#stopListening = transport.subscribe(addresses.orders(this.id), ({ data }) => {
@@ -143,17 +153,44 @@ export class Worker {
   async close(options: CloseOptions = {}): Promise<void> {
     const { graceMs = this.#graceMs } = validate(closeOptionsSchema, options, "invalid-option");
     if (graceMs === 0) this.#hurry.resolve();
+    this.#closing.abort();
+    this.#patience.abort();
     this.#closed ??= Promise.resolve().then(() => this.#leave(graceMs));
     return this.#closed;
+  }
+
+  /**
+   * @internal
+   * Logs the error and takes no more steps. The grace begins once all steps that are not to blame have
+   * ended, after `patienceMs`, or on `close`.
+   */
+  closeAfterStray(stray: Stray, patienceMs: number): void {
+    const { clock, logger } = this.#requester.environment;
+    const culprit = stray.origin && this.#running.get(stray.origin.token);
+    logStray(stray, logger, culprit);
+    if (culprit)
+      this.#culprits.set(culprit.assignment.token, reportOfStray(stray, culprit.assignment));
+    this.#closed ??= pause(clock, patienceMs, this.#patience.signal).then(() =>
+      this.#leave(this.#graceMs),
+    );
+    this.#lease.beat();
+    this.#endPatienceIfOnlyCulpritsRun();
+  }
+
+  #endPatienceIfOnlyCulpritsRun(): void {
+    if (this.#running.size <= this.#culprits.size) this.#patience.abort();
   }
 
   async #leave(graceMs: number): Promise<void> {
     const { clock, addresses } = this.#requester.environment;
     this.#lease.beat();
     await waitAtMost(clock, graceMs, Promise.race([this.#whenEmpty(), this.#hurry.promise]));
+    // Handed back, a step that hangs by its own error would stop one worker after another.
+    const failures = [...this.#culprits.values()];
     for (const attempt of this.#running.values())
       attempt.abort("closing", new InterlockError("closed", "the worker is closing"));
     await waitAtMost(clock, FAREWELL_MS, this.#whenEmpty());
+    for (const failure of failures) this.#report(failure);
     // A finished step whose report is not heard would be run again, so that is worth a longer wait.
     await waitAtMost(clock, Math.max(FAREWELL_MS, graceMs), this.#workplace.outbox.idle());
     this.#lease.stop();
@@ -247,10 +284,19 @@ export class Worker {
     attempt.end();
     this.#running.delete(token);
     if (attempt.abortCause !== "closing")
-      this.#workplace.outbox.add(attempt.abortCause ? { type: "lost", job, token } : report);
+      this.#report(attempt.abortCause ? { type: "lost", job, token } : report);
+    if (this.#closed) {
+      this.#culprits.delete(token);
+      this.#endPatienceIfOnlyCulpritsRun();
+    }
     if (this.#running.size > 0) return;
     this.#emptied?.resolve();
     this.#emptied = undefined;
+  }
+
+  #report(report: Report): void {
+    const isUnderstood = this.#lease.renewal?.takesCauses === true;
+    this.#workplace.outbox.add(isUnderstood ? report : withoutExplanation(report));
   }
 }
 

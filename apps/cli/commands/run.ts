@@ -28,6 +28,7 @@ import {
   syncOption,
 } from "../shared-options.js";
 import { exitStatusFor, nextStopSignal } from "../stopping.js";
+import { workGuarded } from "../strays.js";
 import { examples } from "../subcommands.js";
 
 interface RunOptions extends UiOptions {
@@ -120,10 +121,18 @@ async function runFile(runtime: Runtime, setup: Setup): Promise<void> {
       `the queue also has ${counted(unfinished, "unfinished job")} from before, which may run too`,
     );
   }
-  await runtime.work(operations, { concurrency: workers, hooksDir });
+  const { worker, throwIfStrayed } = await workGuarded(runtime, operations, {
+    concurrency: workers,
+    hooksDir,
+  });
   const batch = new Batch(runtime, jobs);
-  await batch.follow((job) => cancelIfUnrunnable(runtime, job, operations));
+  const followed = batch.follow((job) => cancelIfUnrunnable(runtime, job, operations));
+  const hasLeft = await Promise.race([followed, worker.closed.then(() => true)]);
+  if (hasLeft && countUnfinished(await runtime.queue.status()) > 0)
+    throwIfStrayed(dataDir ? "; run the same command again to resume" : "");
+  await followed;
   await batch.report(setup);
+  throwIfStrayed();
 }
 
 /** Of the jobs and not the bytes, so that a file which is only saved differently still resumes. */

@@ -19,6 +19,7 @@ import {
   sharedOptions,
 } from "../shared-options.js";
 import { nextStopSignal, onStopSignal } from "../stopping.js";
+import { workGuarded } from "../strays.js";
 import { examples } from "../subcommands.js";
 
 interface WorkerOptions {
@@ -64,7 +65,7 @@ export async function runWorker(
     passToChildren(shared);
     const stopped = nextStopSignal();
     const operations = await operationsFor(client);
-    const worker = await client.work(operations, options);
+    const { worker, throwIfStrayed } = await workGuarded(client, operations, options);
     const names = operations.map(({ name }) => name);
     printResult(
       shared,
@@ -72,6 +73,7 @@ export async function runWorker(
       `Worker ${worker.id} is ready, with ${counted(concurrency, "slot")} for: ${names.join(", ")}`,
     );
     const signal = await Promise.race([stopped, worker.closed]);
+    if (!signal) throwIfStrayed();
     if (!signal) return note('stopped by "interlock workers stop"');
     onStopSignal(() => void worker.close({ graceMs: 0 }));
     note(`${signal}: running steps may finish within the grace, or until the next signal`);

@@ -1,13 +1,14 @@
 /** One job, as people read it. */
 
-import type {
-  Failure,
-  JobSnapshot,
-  LogEntry,
-  Progress,
-  StepSnapshot,
-  Waits,
-  Why,
+import {
+  describeError,
+  type Failure,
+  type JobSnapshot,
+  type LogEntry,
+  type Progress,
+  type StepSnapshot,
+  type Waits,
+  type Why,
 } from "../../../runtime/index.js";
 import { formatDuration } from "../../wording.js";
 import { printFields } from "../output/table.js";
@@ -71,7 +72,7 @@ export function describeProgress({ done, total, text }: Progress): string {
 }
 
 function describeFailure(failure: Failure | undefined): string | undefined {
-  return failure && `${failure.message} (${failure.kind})`;
+  return failure && `${describeError(failure)} (${failure.kind})`;
 }
 
 function describeWaits(waits: Waits): string | undefined {

@@ -3,6 +3,7 @@
 import type { Command } from "commander";
 import {
   type Client,
+  describeError,
   JOB_STATUSES,
   type JobQuery,
   type JobSnapshot,
@@ -57,7 +58,7 @@ const COLUMNS = {
       startedAt && formatDuration((endedAt ?? Date.now()) - startedAt),
   },
   result: { fields: ["steps"], cell: ({ steps }) => steps.at(-1)?.result },
-  error: { fields: ["error"], cell: ({ error }) => error?.message },
+  error: { fields: ["error"], cell: ({ error }) => error && describeError(error) },
 } satisfies Record<string, JobColumn>;
 
 type ColumnName = keyof typeof COLUMNS;

@@ -1,4 +1,9 @@
-import { hasEnded, type JobHandle, type JobSnapshot } from "../../../runtime/index.js";
+import {
+  describeError,
+  hasEnded,
+  type JobHandle,
+  type JobSnapshot,
+} from "../../../runtime/index.js";
 import { EXIT_FAILED } from "../failure.js";
 import { outputClosed, print, printJson } from "../output/terminal.js";
 import { STATUS_STYLES } from "../output/wording.js";
@@ -39,7 +44,7 @@ async function follow(job: JobHandle, options: { json?: boolean }): Promise<void
 
 async function describe(job: JobHandle, { status, steps, error }: Watched): Promise<string> {
   if (status === "queued" || status === "waiting") return `${status}: ${(await job.why()).text}`;
-  if (hasEnded(status)) return error ? `${status}: ${error.message}` : status;
+  if (hasEnded(status)) return error ? `${status}: ${describeError(error)}` : status;
   const index = steps.findIndex((step) => step.status !== "success");
   const { op, worker, progress } = steps[index] ?? {};
   const parts = [

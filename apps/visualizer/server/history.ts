@@ -1,6 +1,6 @@
 /** The newest moves of every actor, in a bounded and compact form. */
 
-import type { InterlockEvent } from "../../../runtime/index.js";
+import { describeError, type InterlockEvent } from "../../../runtime/index.js";
 import { graphOf, MACHINE_NAMES, type MachineName } from "../charts.js";
 import { lockId } from "../lock-id.js";
 
@@ -112,7 +112,7 @@ function noteOn(event: InterlockEvent): string | undefined {
     return `${event.signal}, by ${"job" in event ? `job ${event.job}` : `holder ${event.holder}`}`;
   // A slice alone would keep the whole message in memory.
   if ("error" in event && event.error)
-    return structuredClone(event.error.message.slice(0, MAX_NOTE_CHARS));
+    return structuredClone(describeError(event.error).slice(0, MAX_NOTE_CHARS));
   if (event.type === "step.interrupted") return event.cause;
   return "epoch" in event ? `epoch ${event.epoch}` : undefined;
 }

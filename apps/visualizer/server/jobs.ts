@@ -1,13 +1,14 @@
 /** Jobs, cut down to what a page can show. */
 
-import type {
-  Client,
-  JobQuery,
-  JobSnapshot,
-  JobStatus,
-  Progress,
-  StepSnapshot,
-  Why,
+import {
+  type Client,
+  describeError,
+  type JobQuery,
+  type JobSnapshot,
+  type JobStatus,
+  type Progress,
+  type StepSnapshot,
+  type Why,
 } from "../../../runtime/index.js";
 import { currentStep } from "../../job-facts.js";
 
@@ -93,7 +94,7 @@ export async function jobDetails(client: Client, id: number): Promise<JobDetails
   const shownElsewhere = [...ROW_FIELDS, "steps", "log", "error", "waited", "reason", "dependsOn"];
   return {
     ...rowOf(snapshot),
-    error: snapshot.error?.message,
+    error: snapshot.error && describeError(snapshot.error),
     why,
     log,
     dependsOn,
@@ -105,7 +106,7 @@ export async function jobDetails(client: Client, id: number): Promise<JobDetails
       ...step,
       args: args === null ? undefined : shortJson(args),
       result: result === undefined ? undefined : shortJson(result),
-      error: error && { ...error, details: undefined },
+      error: error && { ...error, message: describeError(error), details: undefined },
       details: error?.details === undefined ? undefined : shortJson(error.details),
     })),
   };
@@ -131,6 +132,6 @@ function rowOf(job: Pick<JobSnapshot, (typeof ROW_FIELDS)[number] | "steps" | "e
     op: step?.op ?? "",
     stepCount: steps.length,
     progress: step?.progress,
-    error: error?.message.slice(0, MAX_ERROR_CHARS),
+    error: error && describeError(error).slice(0, MAX_ERROR_CHARS),
   };
 }

@@ -8,6 +8,8 @@ import { scratchFolder, startQueue } from "../../support/queue.js";
 
 export const OPERATIONS = fileURLToPath(new URL("programs/operations.mjs", import.meta.url));
 
+export const CARELESS = fileURLToPath(new URL("programs/careless.mjs", import.meta.url));
+
 export const jsonLines = (values) => values.map((value) => `${JSON.stringify(value)}\n`).join("");
 export const parseLines = (text) => text.split("\n").filter(Boolean).map(JSON.parse);
 export const sh = (script, more = {}) => ({
