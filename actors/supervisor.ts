@@ -2,6 +2,7 @@ import type { Change, InterlockEvent } from "../machines/state/events.js";
 import type { JobRecord } from "../machines/state/job-record.js";
 import type { Records } from "../machines/state/records.js";
 import type { Settings } from "../machines/state/settings.js";
+import type { Worker } from "./resources/actors.js";
 import type { Fetched } from "./resources/backlog.js";
 import type { Incoming } from "./services/requests/methods.js";
 import type { Lookup, Usage } from "./services/requests/router.js";
@@ -73,6 +74,10 @@ export class Supervisor {
     const dueInMs = this.decisions.byWallClock(dueAt) - this.clockGapMs - clock.elapsed();
     const lookInMs = this.records.schedules.size > 0 ? CLOCK_CHECK_MS : Infinity;
     return Math.max(0, Math.min(dueInMs, lookInMs, this.leases.nextCheckAt - clock.elapsed()));
+  }
+
+  get workers(): Worker[] {
+    return this.services.workers.present;
   }
 
   get usage(): ReadonlyMap<string, Usage> {

@@ -33,6 +33,10 @@ export class Workers {
     worker.isBlocked = true;
   }
 
+  get present(): Worker[] {
+    return [...this.uses.slots.workers.values()];
+  }
+
   find(id: string): Worker {
     const worker = this.uses.slots.workers.get(id);
     if (worker) return worker;
@@ -54,6 +58,7 @@ export class Workers {
       draining: worker.record.state === "draining",
       slots: worker.record.offer.slots,
       takesPhases: true,
+      takesCauses: true,
       levels: records.settings.levels,
       start: jobs
         .filter((job) => !known.has(tokenOf(job)))

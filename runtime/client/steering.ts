@@ -10,6 +10,7 @@ import { jobToJson } from "../../machines/schemas/job-json.js";
 import { DEFAULT_PAGE_SIZE, LONG_POLL_MS } from "../../machines/schemas/requests.js";
 import type { Schedule, ScheduleSpec } from "../../machines/schemas/schedule.js";
 import type { JobSnapshot, SnapshotField } from "../../machines/state/job-snapshot.js";
+import { warnOfMistypedBuckets } from "../warnings.js";
 import type { Requester } from "./requester.js";
 
 export interface JobQuery<Field extends SnapshotField = SnapshotField> {
@@ -138,6 +139,7 @@ export function schedulesApi(requester: Requester): SchedulesApi {
       const job = schedule?.job && jobToJson(schedule.job);
       if (job && "problem" in job)
         throw refuse("invalid-request", [under(["schedule", "job"], job.problem)]);
+      warnOfMistypedBuckets(requester.environment.logger, job?.json);
       const sent = job ? { ...schedule, job: job.json } : schedule;
       return requester.change("schedule.set", asJson({ schedule: sent }));
     },

@@ -9,6 +9,7 @@ import { validate } from "../../machines/schemas/validate.js";
 import { quote } from "../../machines/wording.js";
 import { Deferred, ignore } from "../deferred.js";
 import { bytesOf } from "../encoding.js";
+import { warnOfMistypedBuckets } from "../warnings.js";
 import type { Requester } from "./requester.js";
 
 export interface SubmitOptions {
@@ -52,6 +53,7 @@ export class Submitter {
     const sent = jobToJson(job);
     if ("problem" in sent) throw refuse("invalid-job", [sent.problem]);
     const text = JSON.stringify(sent.json);
+    warnOfMistypedBuckets(this.requester.environment.logger, sent.json);
     const isSingle = !options.overrideDrain && options.requestId === undefined;
     return this.enqueue({ jobs: text, options, isSingle, ids: new Deferred() });
   }
@@ -68,6 +70,7 @@ export class Submitter {
     }
     const { json, problems } = jobsToJson(jobs, "jobs");
     if (problems.length > 0) throw refuse("invalid-job", problems);
+    for (const job of json) warnOfMistypedBuckets(this.requester.environment.logger, job);
     return this.enqueue({
       jobs: JSON.stringify(json).slice(1, -1),
       options,

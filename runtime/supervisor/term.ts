@@ -13,6 +13,7 @@ import { Archive } from "../storage/archive.js";
 import { Journal } from "../storage/journal.js";
 import type { Replica } from "../storage/replica.js";
 import { full, type Storage } from "../storage/stream.js";
+import { warnOfMistypedBuckets } from "../warnings.js";
 import type { Election } from "./election.js";
 import { readEvents, type Tail } from "./event-reader.js";
 import { Housekeeping, type Loop } from "./housekeeping.js";
@@ -167,7 +168,10 @@ export class Term implements Loop {
   }
 
   private followUp({ events, lookups, toArchive }: Batch): void {
-    const { clock } = this.setup.environment;
+    const { clock, logger } = this.setup.environment;
+    // Follow-up jobs and those of other languages' clients have met no such check yet.
+    for (const event of events)
+      if (event.type === "job.queued" && event.spec) warnOfMistypedBuckets(logger, event.spec);
     this.stalls.read(events);
     for (const lookup of lookups) this.read(lookup.message, () => this.lookUp(lookup));
     // Only after the orders have left, so that the workers are busy meanwhile.

@@ -1,6 +1,7 @@
 /** Turns what a handler returned or threw into the report that ends its attempt. */
 
 import { messageOf, type Problem } from "../../machines/errors.js";
+import { explanationOf } from "../../machines/explanation.js";
 import { findOversize } from "../../machines/json.js";
 import { toJson } from "../../machines/json-form.js";
 import {
@@ -60,9 +61,17 @@ export function reportOfError(
       message: clip(messageOf(thrown)),
       details: detailsToJson(details),
       stack: stack && clip(stack),
+      ...explanationOf(thrown),
     },
     retry: Boolean(retry),
   };
+}
+
+/** For a supervisor that knows no more of an error. Its stack still tells of the rest. */
+export function withoutExplanation(report: Report): Report {
+  if (report.type !== "failure") return report;
+  const { kind, message, details, stack } = report.error;
+  return { ...report, error: { kind, message, details, stack } };
 }
 
 /** Details that cannot be sent are left out, so that the error itself gets through. */
