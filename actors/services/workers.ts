@@ -57,8 +57,7 @@ export class Workers {
       ...leases.renewal(jobs.map(tokenOf)),
       draining: worker.record.state === "draining",
       slots: worker.record.offer.slots,
-      takesPhases: true,
-      takesCauses: true,
+      takesDetails: true,
       levels: records.settings.levels,
       start: jobs
         .filter((job) => !known.has(tokenOf(job)))

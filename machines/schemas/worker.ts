@@ -61,7 +61,7 @@ export const heartbeatSchema = z.strictObject({
   /** The attempts that it is running. The answer repeats its other open assignments. */
   tokens: z.array(wholeNumber(1)),
   draining: z.boolean().optional(),
-  /** How many attempts are in each state of their chart, by dotted path. Only after `takesPhases`. */
+  /** How many attempts are in each state of their chart, by dotted path. Only after `takesDetails`. */
   phases: phasesSchema.optional(),
 });
 export type Heartbeat = z.infer<typeof heartbeatSchema>;
@@ -81,10 +81,11 @@ export interface WorkerRenewal extends Renewal, Orders {
   draining: boolean;
   slots: number;
   levels: string[];
-  /** The next heartbeat may have `phases`, and a failure `hasBegun`. An older supervisor refuses both. */
-  takesPhases?: boolean;
-  /** A failure may have `code`, `cause` and `errors`. A supervisor that does not say so would refuse it. */
-  takesCauses?: boolean;
+  /**
+   * The next heartbeat may have `phases`, and a failure `hasBegun`, `code`, `cause` and `errors`.
+   * A supervisor that does not say so would refuse them.
+   */
+  takesDetails?: boolean;
 }
 
 export interface LaterJob {
@@ -141,14 +142,14 @@ const reportSchema = z.discriminatedUnion("type", [
       message: z.string(),
       details: z.unknown().optional(),
       stack: z.string().optional(),
-      /** These three only after `takesCauses`. A cause or a member has `message`, and the same three. */
+      /** These three only after `takesDetails`. A cause or a member has `message`, and the same three. */
       code: z.union([z.string(), z.number()]).optional(),
       cause: z.unknown().optional(),
       errors: z.array(z.unknown()).optional(),
     }),
     /** False forbids another attempt. */
     retry: z.boolean().optional(),
-    /** Its schema took the arguments, so this is no refusal whatever its kind. Only after `takesPhases`. */
+    /** Its schema took the arguments, so this is no refusal whatever its kind. Only after `takesDetails`. */
     hasBegun: z.boolean().optional(),
   }),
   /** `line` counts the attempt's lines from 1, so that a repeated report adds nothing. */

@@ -221,10 +221,10 @@ export class Worker {
   }
 
   #renewed(renewal: WorkerRenewal): void {
-    this.#mayTellPhases = renewal.takesPhases === true;
+    this.#mayTellPhases = renewal.takesDetails === true;
     this.#offer.slots = renewal.slots;
     this.#phaseOptions.levels = renewal.levels;
-    this.#phaseOptions.mayTellBegun = renewal.takesPhases;
+    this.#phaseOptions.mayTellBegun = renewal.takesDetails;
     this.#workplace.queue = renewal.queue;
     for (const token of this.#begun) {
       if (this.#lease.vouchesFor(token)) continue;
@@ -301,7 +301,7 @@ export class Worker {
   }
 
   #report(report: Report): void {
-    const isUnderstood = this.#lease.renewal?.takesCauses === true;
+    const isUnderstood = this.#lease.renewal?.takesDetails === true;
     this.#workplace.outbox.add(isUnderstood ? report : withoutExplanation(report));
   }
 }

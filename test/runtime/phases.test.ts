@@ -20,10 +20,10 @@ test("heartbeats count attempts by phase, but only for a supervisor that takes t
     callback(_, request) {
       if (!request.subject.endsWith("heartbeat")) return request.respond('{"success":true}');
       const { phases } = request.json();
-      const takesPhases = heard.push(phases) <= 2 || undefined;
-      const result = { ...renewal, levels: [], start, stop: [], takesPhases };
+      const takesDetails = heard.push(phases) <= 2 || undefined;
+      const result = { ...renewal, levels: [], start, stop: [], takesDetails };
       const error = { code: "invalid-request", message: 'unknown field "phases"' };
-      const isRefused = phases && !takesPhases;
+      const isRefused = phases && !takesDetails;
       request.respond(
         JSON.stringify(isRefused ? { success: false, result: error } : { success: true, result }),
       );

@@ -67,7 +67,7 @@ test("a worker's size can change while it serves, also from nothing, and while i
 
 test("the phases that heartbeats count are summed, and kept until the next count", () => {
   const world = scene();
-  expect(beat(world, { phases: { run: 2 } })().result.takesPhases).toBe(true);
+  expect(beat(world, { phases: { run: 2 } })().result.takesDetails).toBe(true);
   beat(world);
   world.fromWorker("heartbeat", { offer: OFFER, tokens: [], phases: { run: 1, check: 1 } }, "v");
   const { charts } = world.call("queue.status", { charts: true })().result;
