@@ -27,6 +27,8 @@ export type ErrorCode =
   | "lock-not-held"
   | "lock-busy"
   | "fenced"
+  | "deadlock"
+  | "wait-timeout"
   | "event-gap"
   | "no-server"
   | "no-supervisor"

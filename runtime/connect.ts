@@ -7,6 +7,6 @@ import { type ConnectOptions, connectSchema } from "./options.js";
 export async function connect(options: ConnectOptions = {}): Promise<Client> {
   validate(connectSchema, options, "invalid-option");
   const link = await findAndLink(options);
-  const client = new Client(link.environment, options.requestTimeoutMs, link.close);
+  const client = new Client(link.environment, options, link.close);
   return options.connection ? closeWith(link, client) : client;
 }

@@ -12,7 +12,9 @@ export {
 export type { SupervisorState } from "../machines/charts/supervisor.js";
 export type { WorkerState } from "../machines/charts/worker.js";
 export { type ErrorCode, InterlockError, type Problem } from "../machines/errors.js";
+export { type Cause, describeError, type Explanation } from "../machines/explanation.js";
 export { compileQuery, type Query, type Vocabulary } from "../machines/filtering/query.js";
+export type { JsonForm } from "../machines/json-form.js";
 export * as limits from "../machines/limits.js";
 export type { LockSelection } from "../machines/locking/narrowing.js";
 export { formatProblem } from "../machines/problems.js";
@@ -54,7 +56,7 @@ export type {
   Locks,
   Names,
 } from "../machines/schemas/locks.js";
-export type { Schedule, ScheduleSpec } from "../machines/schemas/schedule.js";
+export type { Schedule, ScheduleSpec, Stall } from "../machines/schemas/schedule.js";
 export type { LockValue } from "../machines/schemas/values.js";
 export type { LaterJob } from "../machines/schemas/worker.js";
 export {
@@ -98,9 +100,10 @@ export type {
 } from "./client/steering.js";
 export type { SubmitOptions } from "./client/submitter.js";
 export type { ValuesApi } from "./client/values.js";
+export type { AwaitOptions } from "./client/waits.js";
 export { connect } from "./connect.js";
-export type { HolderLocks, LockOptions, WaitOptions } from "./locks/holder.js";
-export type { Held, LocksApi } from "./locks/locker.js";
+export type { Held, HolderLocks, LockOptions, WaitOptions, WithLocks } from "./locks/holder.js";
+export type { LocksApi } from "./locks/locker.js";
 export type { Access } from "./nats/access.js";
 export type { OwnConnection } from "./nats/borrowed.js";
 export { type Permissions, permissionsFor, ROLES, type Role } from "./nats/permissions.js";
@@ -156,4 +159,6 @@ export {
 } from "./start.js";
 export type { Retention } from "./storage/retention.js";
 export type { Around, CloseOptions, WorkOptions } from "./worker/options.js";
+/** @internal */
+export { followOrigins } from "./worker/strays.js";
 export type { Worker } from "./worker/worker.js";

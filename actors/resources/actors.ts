@@ -102,6 +102,8 @@ export class Worker {
   suspects = 0;
   /** It has not been heard from yet, or only its second thread is: a step might not begin. */
   isBlocked = false;
+  /** When either of its threads last renewed its lease in this term, by the clock's `elapsed`. */
+  heardAt = -Infinity;
   /** How many of its attempts are in each phase, by its last heartbeat. */
   phases: Record<string, number> | undefined;
 
@@ -129,8 +131,21 @@ export interface Pending {
   readonly arrival: number;
   readonly since: number;
   replyTo: string | undefined;
+  alreadyHeld?: string | undefined;
   /** Present once it is decided. */
   reply?: Reply;
+}
+
+/** A job's id, or every job. */
+export type Awaited = number | "all";
+
+/** The jobs that one client waits for on a holder's behalf. */
+export interface Awaiting {
+  readonly serial: number;
+  readonly jobs: Set<Awaited>;
+  readonly replyTo: string | undefined;
+  /** Present until the request is answered. */
+  timer?: Timer | undefined;
 }
 
 export interface HolderVocabulary extends HolderNames {
@@ -146,6 +161,8 @@ export class Holder {
   readonly session: HolderRecord["session"];
   readonly label: string | undefined;
   pending: Pending | undefined;
+  /** By client. */
+  awaits: Map<string, Awaiting> | undefined;
   timer: Timer | undefined;
 
   constructor(

@@ -2,18 +2,22 @@ import { Cron } from "croner";
 import { InterlockError, messageOf, type Problem } from "../../machines/errors.js";
 import { MAX_SCHEDULES } from "../../machines/limits.js";
 import { refuse, under } from "../../machines/problems.js";
-import { checkJob, type JobSpec, withListedLocks } from "../../machines/schemas/job.js";
-import type { Schedule, ScheduleSpec } from "../../machines/schemas/schedule.js";
+import { checkJob, type JobSpec, storedJob } from "../../machines/schemas/job.js";
+import type { Schedule, ScheduleSpec, Stall } from "../../machines/schemas/schedule.js";
 import { trailOf } from "../../machines/state/job-record.js";
 import type { Backlog } from "../resources/backlog.js";
 import type { System } from "../system/system.js";
 import type { Timer } from "../system/timers.js";
+import type { Explanations } from "./requests/why.js";
 import type { Submissions } from "./submissions.js";
 
 interface Uses extends System<"records" | "decisions" | "timers"> {
   backlog: Backlog;
   submissions: Submissions;
+  explanations: Explanations;
 }
+
+type Outcome = { submitted: number } | { skipped: string; stalled?: Stall };
 
 /** Submits jobs at the times that cron expressions name, by the supervisor's clock. */
 export class Schedules {
@@ -23,17 +27,22 @@ export class Schedules {
 
   restore(): void {
     for (const schedule of [...this.uses.records.schedules.values()]) {
-      const wasMissed = schedule.nextAt !== null && schedule.nextAt < this.uses.decisions.now;
+      const wasMissed = schedule.nextAt !== null && schedule.nextAt < this.uses.decisions.wallTime;
       if (wasMissed && schedule.missed === "skip")
         this.advance(schedule, { skipped: "no supervisor was active" });
       else this.arm(schedule.name);
     }
   }
 
+  /** Schedules alone follow the wall clock when it is set. */
+  clockSet(): void {
+    for (const name of this.uses.records.schedules.keys()) this.arm(name);
+  }
+
   set(spec: ScheduleSpec): Schedule {
     const { records, decisions } = this.uses;
     const problems = checkJob(spec.job, records.settings.levels);
-    if (problems.length === 0) problems.push(...findOneOffFields(spec.job));
+    if (problems.length === 0) problems.push(...findOneOffFields(storedJob(spec.job)));
     if (problems.length > 0)
       throw refuse(
         "invalid-job",
@@ -45,8 +54,8 @@ export class Schedules {
     }
     const schedule = {
       ...spec,
-      job: withListedLocks(spec.job),
-      nextAt: nextRun(spec, decisions.now),
+      job: storedJob(spec.job),
+      nextAt: nextRun(spec, decisions.wallTime),
       lastJob: records.schedules.get(spec.name)?.lastJob,
     };
     if (schedule.nextAt === null)
@@ -67,6 +76,21 @@ export class Schedules {
     return schedule;
   }
 
+  list(): Schedule[] {
+    return [...this.uses.records.schedules.values()].map((schedule) => {
+      const stalled = schedule.overlap === "allow" ? undefined : this.stallAt(schedule.lastJob);
+      return stalled ? { ...schedule, stalled } : schedule;
+    });
+  }
+
+  private stallAt(lastJob: number | undefined): Stall | undefined {
+    const job = lastJob === undefined ? undefined : this.uses.backlog.jobs.get(lastJob);
+    if (!job) return undefined;
+    const { chain, text } = this.uses.explanations.of(job.record);
+    const root = chain.at(-1);
+    return root?.cause === "worker" ? { job: job.id, op: root.op, text } : undefined;
+  }
+
   private arm(name: string): void {
     const { records, timers } = this.uses;
     timers.cancel(this.armed.get(name));
@@ -75,21 +99,18 @@ export class Schedules {
     if (schedule?.nextAt)
       this.armed.set(
         name,
-        timers.at(schedule.nextAt, () => this.advance(schedule, this.run(schedule))),
+        timers.at(schedule.nextAt - records.clockSetMs, () =>
+          this.advance(schedule, this.run(schedule)),
+        ),
       );
   }
 
-  private run({
-    name,
-    job,
-    lastJob,
-    overlap,
-  }: Schedule): { submitted: number } | { skipped: string } {
+  private run({ name, job, lastJob, overlap }: Schedule): Outcome {
     const { backlog, submissions, decisions } = this.uses;
     if (overlap !== "allow" && lastJob !== undefined && backlog.jobs.has(lastJob))
-      return { skipped: `job ${lastJob} has not ended` };
+      return { skipped: `job ${lastJob} has not ended`, stalled: this.stallAt(lastJob) };
     const reason = [
-      ...trailOf(job.reason, decisions.now),
+      ...trailOf(job.reason, decisions.wallTime),
       { source: "interlock:schedule", text: name },
     ];
     try {
@@ -100,12 +121,12 @@ export class Schedules {
     }
   }
 
-  private advance(schedule: Schedule, outcome: { submitted: number } | { skipped: string }): void {
+  private advance(schedule: Schedule, outcome: Outcome): void {
     const { decisions } = this.uses;
     decisions.emit({
       type: "schedule.due",
       name: schedule.name,
-      nextAt: nextRun(schedule, decisions.now),
+      nextAt: nextRun(schedule, decisions.wallTime),
       ...outcome,
     });
     this.arm(schedule.name);

@@ -7,6 +7,7 @@ import {
   isRetrying,
   type JobRecord,
   keepsLocks,
+  refusersOf,
   waitingSince,
 } from "../../machines/state/job-record.js";
 import { noteTurn, type Records } from "../../machines/state/records.js";
@@ -40,7 +41,9 @@ export function restoreJobs(uses: Uses): void {
     const job = new Job(record, behaviour.initial);
     backlog.jobs.add(job.id, job);
     backlog.replaceWith(job);
-    (record.status !== "queued" || record.startedAt !== undefined ? underway : others).push(job);
+    const hasTurn =
+      record.status !== "queued" || record.startedAt !== undefined || refusersOf(record);
+    (hasTurn ? underway : others).push(job);
   }
   underway.sort((a, b) => a.record.changed - b.record.changed);
   for (const job of underway) restoreHoldings(job, uses);
@@ -86,13 +89,13 @@ function restoreWait(job: Job, { mailbox, lines, locks }: Uses): void {
  * Dependencies and delays follow from the records. The rest goes to what holds the job now.
  */
 function creditPastWaits(job: Job, { records, decisions }: Uses): void {
-  let from = waitingSince(job.record);
+  let from = waitingSince(job.record) - records.clockSetMs;
   const creditUntil = (cause: WaitCause, time: number): void => {
     const until = Math.max(from, Math.min(time, decisions.now));
     job.credit(cause, until - from);
     from = until;
   };
-  creditUntil("dependency", dependenciesEndAt(job.record, records));
+  creditUntil("dependency", dependenciesEndAt(job.record, records) - records.clockSetMs);
   creditUntil("delay", job.record.notBefore ?? 0);
   if (from < decisions.now) creditUntil(presentCause(job), decisions.now);
 }

@@ -33,6 +33,10 @@ export class Workers {
     worker.isBlocked = true;
   }
 
+  get present(): Worker[] {
+    return [...this.uses.slots.workers.values()];
+  }
+
   find(id: string): Worker {
     const worker = this.uses.slots.workers.get(id);
     if (worker) return worker;
@@ -53,11 +57,11 @@ export class Workers {
       ...leases.renewal(jobs.map(tokenOf)),
       draining: worker.record.state === "draining",
       slots: worker.record.offer.slots,
-      takesPhases: true,
+      takesDetails: true,
       levels: records.settings.levels,
       start: jobs
         .filter((job) => !known.has(tokenOf(job)))
-        .map((job) => assignmentFor(job, worker)),
+        .map((job) => assignmentFor(job, worker, this.uses.decisions)),
       stop: jobs.flatMap(({ record: { attempt } }) =>
         attempt?.stop ? [{ token: attempt.token, error: attempt.stop.error }] : [],
       ),

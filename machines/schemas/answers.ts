@@ -62,6 +62,8 @@ export interface Granted {
   fencingToken: number;
   /** By level: the names that were got, added or removed. */
   names: Record<string, string[]>;
+  /** A lock that was wanted exclusively, and was granted only because this holder had it already. */
+  alreadyHeld?: string;
 }
 
 /** What a chart's actors are doing. */
@@ -114,7 +116,8 @@ export type WhyLink = OwnerName &
     | { cause: "tag"; tag: string; behind: number }
     | { cause: "filter"; rule?: string; reason?: string; action: FilterAction; occupants: number[] }
     | { cause: "lock"; lock: LockName; mode: ClaimMode; by?: LockUser & { holds: boolean } }
-    | { cause: "slot"; op: string; maxRunning?: number }
+    /** `refusedBy` are workers that have refused its arguments, and whose slots are of no use to it. */
+    | { cause: "slot"; op: string; maxRunning?: number; refusedBy?: readonly string[] }
     | { cause: "worker"; op: string }
     /** `stopping` is why it has been told to stop. */
     | { cause: "running"; worker: string; stopping?: string }
@@ -192,6 +195,8 @@ export interface Answers {
   "holder.release": null;
   "holder.narrow": null;
   "holder.write": null;
+  /** `deadlock` names an awaited job that can never end while the holder waits for it. */
+  "holder.await": { deadlock?: { job: number | "all"; message: string } };
   "holder.held": Record<string, HeldLocks>;
   "holder.heartbeat": Renewal;
   "holder.leave": null;

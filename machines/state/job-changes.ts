@@ -6,11 +6,15 @@ import { stepsOf } from "./job-record.js";
 
 type EventOf<Type> = JobEvent & { type: Type };
 
-/** Writes an event into its job's record: the same way when it is decided and when it is replayed. */
+/**
+ * Writes an event into its job's record: the same way when it is decided and when it is replayed.
+ * Events have wall time. What a deadline counts from is recorded less `clockSetMs`.
+ */
 export function changeJob(
   job: JobRecord,
   event: JobEvent,
   identify: (worker: string) => WorkerIdentity | undefined,
+  clockSetMs: number,
 ): void {
   switch (event.type) {
     case "job.queued":
@@ -24,7 +28,7 @@ export function changeJob(
       setStatus(job, "running", event);
       job.waited = sumWaits(job.waited, event.waited);
       if (event.worker !== undefined) begin(job, event, event.worker, identify(event.worker));
-      else if (job.attempt) job.attempt.since = event.at;
+      if (job.attempt) job.attempt.since = event.at - clockSetMs;
       break;
     case "step.success":
     case "job.success":
@@ -32,11 +36,16 @@ export function changeJob(
       break;
     case "step.interrupted":
       interrupt(job, event);
+      job.notBefore = event.notBefore && event.notBefore - clockSetMs;
       break;
     case "job.canceling":
     case "step.stopping":
       if (event.type === "job.canceling") setStatus(job, "canceling", event);
-      if (job.attempt) job.attempt.stop = { error: event.error, fenceAt: event.fenceAt };
+      if (job.attempt)
+        job.attempt.stop = {
+          error: event.error,
+          fenceAt: event.fenceAt && event.fenceAt - clockSetMs,
+        };
       break;
     case "job.error":
     case "job.canceled":
@@ -100,6 +109,7 @@ function succeed(job: JobRecord, event: EventOf<"step.success" | "job.success">)
   step.result = event.result;
   step.endedAt = event.at;
   if (step.error) step.error = undefined;
+  if (step.refused) step.refused = undefined;
   job.waited = sumWaits(job.waited, event.waited);
   if (event.followUps) step.followUps = event.followUps;
   job.attempt = undefined;
@@ -113,10 +123,15 @@ function succeed(job: JobRecord, event: EventOf<"step.success" | "job.success">)
 
 function interrupt(job: JobRecord, event: EventOf<"step.interrupted">): void {
   const step = stepRecord(job, job.step);
+  const refuser = event.cause === "arguments-refused" ? job.attempt?.worker : undefined;
   job.attempt = undefined;
-  job.notBefore = event.notBefore;
   step.interruptedAt = event.at;
-  step.error = event.error ?? step.error;
+  if (refuser === undefined) {
+    step.error = event.error ?? step.error;
+    step.refused = undefined;
+  } else {
+    step.refused = { by: [...(step.refused?.by ?? []), refuser], error: event.error };
+  }
   step.declared = event.declared ?? step.declared;
   step.progress = undefined;
   if (event.cause === "failure") step.failures = (step.failures ?? 0) + 1;
@@ -124,7 +139,8 @@ function interrupt(job: JobRecord, event: EventOf<"step.interrupted">): void {
   if (event.cause === "post-hooks-ran") step.owesPostHooks = undefined;
   if (event.owesPostHooks) step.owesPostHooks = true;
   // The handler has not run, so this was no attempt as users count them.
-  if (event.cause === "needs-locks" && !step.owesPostHooks && --step.attempts === 0) {
+  const hasNotRun = event.cause === "needs-locks" || refuser !== undefined;
+  if (hasNotRun && !step.owesPostHooks && --step.attempts === 0) {
     step.startedAt = undefined;
     step.worker = undefined;
     if (job.step === 0) job.startedAt = undefined;

@@ -1,11 +1,12 @@
 import type { EndStatus, JobStatus } from "../charts/statuses.js";
+import type { Explanation } from "../explanation.js";
 import { lockSet } from "../locking/lock-set.js";
 import type { Waits } from "../scheduling/waits.js";
 import type { Dependency, JobSpec, Reason, ReasonSpec, StepSpec } from "../schemas/job.js";
 import type { Locks } from "../schemas/locks.js";
 
 /** Why a step or a job did not succeed. */
-export interface Failure {
+export interface Failure extends Explanation {
   kind: FailureKind;
   message: string;
   /** The other job that caused this: a dependency, or the job that replaced this one. */
@@ -82,6 +83,8 @@ export interface StepRecord {
   followUps?: number[];
   /** Its worker died, and another has yet to run the post hooks. */
   owesPostHooks?: boolean;
+  /** The workers that have refused its arguments since its last real attempt, and the last one's error. */
+  refused?: { by: string[]; error: Failure | undefined };
 }
 
 /** A step on a worker. */
@@ -167,6 +170,11 @@ export function currentStep(job: JobRecord): StepRecord | undefined {
 /** Whether its last attempt failed or was deferred, and the next has not begun. */
 export function isRetrying({ notBefore, startedAt }: JobRecord): boolean {
   return notBefore !== undefined && startedAt !== undefined;
+}
+
+/** The workers that its step is not given to, if there are any. */
+export function refusersOf(job: JobRecord): readonly string[] | undefined {
+  return currentStep(job)?.refused?.by;
 }
 
 /** When the wait for its next attempt began: at the end of its last one, or else at its submission. */

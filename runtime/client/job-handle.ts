@@ -6,6 +6,7 @@ import {
   type JobStatus,
 } from "../../machines/charts/statuses.js";
 import { InterlockError } from "../../machines/errors.js";
+import { describeError } from "../../machines/explanation.js";
 import { knowByMark } from "../../machines/marks.js";
 import type { Ending, JobChanges, Why } from "../../machines/schemas/answers.js";
 import { jobIdSchema } from "../../machines/schemas/job.js";
@@ -16,6 +17,7 @@ import type { Failure, LogEntry } from "../../machines/state/job-record.js";
 import type { JobSnapshot, SnapshotField } from "../../machines/state/job-snapshot.js";
 import type { Endings } from "./endings.js";
 import type { Requester } from "./requester.js";
+import type { AwaitOptions, Waits } from "./waits.js";
 
 /** What `result()` rejects with when the job fails or is canceled. */
 export class JobError extends InterlockError {
@@ -28,7 +30,7 @@ export class JobError extends InterlockError {
   ) {
     super(
       status === "error" ? "job-failed" : "job-canceled",
-      `job ${job} ${status === "error" ? "failed" : "was canceled"}: ${failure.message}`,
+      `job ${job} ${status === "error" ? "failed" : "was canceled"}: ${describeError(failure)}`,
     );
   }
 }
@@ -58,6 +60,7 @@ export interface ChangeQuery {
 export interface JobServices {
   readonly requester: Requester;
   readonly endings: Endings;
+  readonly waits: Waits;
   events(after: number): Observable<InterlockEvent>;
 }
 
@@ -78,21 +81,20 @@ export class JobHandle<Result = unknown> {
   }
 
   /** The last step's result. Rejects if the job fails, is canceled or is unknown. */
-  result(): Promise<Result> {
-    return this.ended().then(({ status, result, error }) => {
+  result(options?: AwaitOptions): Promise<Result> {
+    return this.ended(options).then(({ status, result, error }) => {
       if (status === "success") return result as Result;
       throw new JobError(this.id, status, error);
     });
   }
 
   /** Waits for the job's end, whichever it is. */
-  ended(): Promise<Ending> {
+  ended(options?: AwaitOptions): Promise<Ending> {
     const { id } = this;
+    const { waits, endings } = this.#services;
     // Ids travel together, so a malformed one must not get as far as the others.
-    if (Number.isSafeInteger(id) && id > 0) return this.#services.endings.of(id);
-    return Promise.resolve().then(() =>
-      this.#services.endings.of(validate(jobIdSchema, id, "unknown-job")),
-    );
+    if (Number.isSafeInteger(id) && id > 0) return waits.for(id, options, () => endings.of(id));
+    return Promise.resolve().then(() => endings.of(validate(jobIdSchema, id, "unknown-job")));
   }
 
   snapshot(): Promise<JobSnapshot> {

@@ -1,9 +1,10 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
+import type { JsonForm } from "../../machines/json-form.js";
 import type { JobOptions, JobSpec } from "../../machines/schemas/job.js";
 import type { LevelLocks, Locks } from "../../machines/schemas/locks.js";
 import type { LaterJob } from "../../machines/schemas/worker.js";
 import type { Progress } from "../../machines/state/job-record.js";
-import type { HolderLocks } from "../locks/holder.js";
+import type { HolderLocks, WithLocks } from "../locks/holder.js";
 
 export type Eventually<Value> = Value | Promise<Value>;
 
@@ -28,6 +29,8 @@ export interface Step {
   /** Larger than that of every earlier attempt and grant. An outside resource can refuse smaller ones. */
   readonly fencingToken: number;
   readonly locks: HolderLocks;
+  /** Takes more locks for this step, whatever the async context. */
+  readonly withLocks: WithLocks;
   /** Variables by which a child process joins the step's holder. */
   readonly env: Record<string, string>;
   log(text: string): void;
@@ -98,7 +101,10 @@ export function hasFollowUps(value: unknown): value is WithFollowUps<unknown> {
 }
 
 /** What `result()` gives for what `run` returns. */
-export type ResultOf<Returned> = NullForNothing<
+export type ResultOf<Returned> = NullForNothing<JsonForm<HookResult<Returned>>>;
+
+/** The result as hooks see it, before it becomes JSON. */
+type HookResult<Returned> = NullForNothing<
   Returned extends WithFollowUps<infer Result> ? Result : Returned
 >;
 // biome-ignore lint/suspicious/noConfusingVoidType: `void` is what is inferred for a handler that returns nothing.
@@ -130,23 +136,26 @@ export interface Phases<Args, Input, Result> {
 }
 
 export interface RunDefinition<Args, Input, Returned>
-  extends Phases<Args, Input, ResultOf<Returned>> {
+  extends Phases<Args, Input, HookResult<Returned>> {
   run(args: Args, step: Step): Eventually<Returned>;
 }
 
 export interface TaskletsDefinition<Args, Input, Returned>
-  extends Phases<Args, Input, ResultOf<Returned>[]> {
+  extends Phases<Args, Input, HookResult<Returned>[]> {
   /** The result is the list of their results. */
   tasklets(args: Args, step: Step): Eventually<Tasklet<Returned>[]>;
 }
+
+/** A job's options, of which any may be `null` for "absent". */
+export type GivenOptions = { [Field in keyof JobOptions]?: JobOptions[Field] | null };
 
 export interface Operation<Input = unknown, Result = unknown> {
   readonly name: string;
   /** A plain job for this operation, with its locks and defaults filled in. */
   job(
     ...args: undefined extends Input
-      ? [args?: Input, options?: JobOptions]
-      : [args: Input, options?: JobOptions]
+      ? [args?: Input, options?: GivenOptions]
+      : [args: Input, options?: GivenOptions]
   ): Job<Result>;
 }
 

@@ -6,7 +6,7 @@ import { ignore } from "../deferred.js";
 import { PrerequisiteError } from "../operations/errors.js";
 import type { Around } from "./options.js";
 import type { PhaseRunner } from "./phase-runner.js";
-import { reportOfError } from "./reports.js";
+import { asOrigin } from "./strays.js";
 
 /** Never rejects, and never ends before the phases have: their locks go with the report. */
 export async function performAround(around: Around, runner: PhaseRunner): Promise<Report> {
@@ -28,7 +28,7 @@ export async function performAround(around: Around, runner: PhaseRunner): Promis
     return outcome;
   };
   try {
-    await around(step, next);
+    await asOrigin(assignment, () => around(step, next));
     isOver = true;
     if (!performing) throw new PrerequisiteError('"around" returned without calling next()');
     return await performing;
@@ -36,6 +36,6 @@ export async function performAround(around: Around, runner: PhaseRunner): Promis
     isOver = true;
     const report = await performing;
     if (report && runner.error && runner.error.thrown === thrown) return report;
-    return reportOfError(assignment, thrown, report ? "execution" : "prerequisite");
+    return runner.reportOf(thrown, report ? "execution" : "prerequisite");
   }
 }

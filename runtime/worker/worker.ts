@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { InterlockError } from "../../machines/errors.js";
 import { validate } from "../../machines/schemas/validate.js";
 import type {
@@ -12,16 +13,18 @@ import { IdTable } from "../../machines/state/id-table.js";
 import { quote } from "../../machines/wording.js";
 import { Lease } from "../client/lease.js";
 import { FAREWELL_MS, type Requester } from "../client/requester.js";
-import { waitAtMost } from "../clock.js";
+import { pause, waitAtMost } from "../clock.js";
 import { Deferred, ignore } from "../deferred.js";
 import { decode } from "../encoding.js";
 import type { Cancel } from "../environment.js";
-import { currentScope } from "../locks/holder.js";
+import type { Locker } from "../locks/locker.js";
+import { runIn } from "../locks/scope.js";
 import { isOperation } from "../operations/define.js";
 import type { AnyOperation, Definition, Step } from "../operations/operation.js";
 import { activeTracing } from "../tracing.js";
 import { performAround } from "./around.js";
 import { Attempt, type Workplace } from "./attempt.js";
+import { inCleanContext } from "./clean-context.js";
 import { hasPostHooks } from "./hooks.js";
 import {
   type Around,
@@ -36,6 +39,8 @@ import {
 import { Outbox } from "./outbox.js";
 import { PhaseRunner, phaseBehaviour } from "./phase-runner.js";
 import type { PhaseOptions } from "./phases.js";
+import { withoutExplanation } from "./reports.js";
+import { logStray, reportOfStray, type Stray } from "./strays.js";
 
 /** Runs the steps that the supervisor assigns to it. */
 export class Worker {
@@ -51,6 +56,10 @@ export class Worker {
   /** Attempts that were begun, until the supervisor is known to have closed them. None begins twice. */
   readonly #begun = new Set<number>();
   readonly #gone = new AbortController();
+  readonly #closing = new AbortController();
+  /** By token, the attempts that have caused a stray error, and what they report if they never end. */
+  readonly #culprits = new Map<number, Report>();
+  readonly #patience = new AbortController();
   readonly #hurry = new Deferred();
   readonly #stopListening: Cancel;
   readonly #onClosed: () => void;
@@ -67,7 +76,7 @@ export class Worker {
 
   /** @internal */
   constructor(
-    requester: Requester,
+    { requester, locker }: { requester: Requester; locker: Locker },
     operations: readonly AnyOperation[],
     options: WorkOptions,
     onClosed: () => void,
@@ -86,6 +95,8 @@ export class Worker {
     this.#onClosed = onClosed;
     this.#graceMs = graceMs;
     this.#around = around;
+    // Each running attempt may listen.
+    setMaxListeners(0, this.#closing.signal);
     this.#definitions = byName(operations);
     const named = (has: (definition: Definition) => unknown): string[] =>
       [...this.#definitions.values()].filter(has).map(({ name }) => name);
@@ -100,8 +111,10 @@ export class Worker {
     this.#phaseOptions = { levels: [], baseTimeoutMs: lockTimeoutMs, hooksDir };
     this.#workplace = {
       requester,
+      locker,
       queue: "",
       client,
+      closing: this.#closing.signal,
       outbox: new Outbox(requester, addresses.fromWorker(this.id, "report"), this.#gone.signal),
     };
     this.#stopListening = transport.subscribe(addresses.orders(this.id), ({ data }) => {
@@ -150,6 +163,8 @@ export class Worker {
   async close(options: CloseOptions = {}): Promise<void> {
     const { graceMs = this.#graceMs } = validate(closeOptionsSchema, options, "invalid-option");
     if (graceMs === 0) this.#hurry.resolve();
+    this.#closing.abort();
+    this.#patience.abort();
     this.#closed ??= Promise.resolve().then(() => this.#leave(graceMs));
     return this.#closed;
   }
@@ -159,13 +174,38 @@ export class Worker {
     return this.close();
   }
 
+  /**
+   * @internal
+   * Logs the error and takes no more steps. The grace begins once all steps that are not to blame have
+   * ended, after `patienceMs`, or on `close`.
+   */
+  closeAfterStray(stray: Stray, patienceMs: number): void {
+    const { clock, logger } = this.#requester.environment;
+    const culprit = stray.origin && this.#running.get(stray.origin.token);
+    logStray(stray, logger, culprit);
+    if (culprit)
+      this.#culprits.set(culprit.assignment.token, reportOfStray(stray, culprit.assignment));
+    this.#closed ??= pause(clock, patienceMs, this.#patience.signal).then(() =>
+      this.#leave(this.#graceMs),
+    );
+    this.#lease.beat();
+    this.#endPatienceIfOnlyCulpritsRun();
+  }
+
+  #endPatienceIfOnlyCulpritsRun(): void {
+    if (this.#running.size <= this.#culprits.size) this.#patience.abort();
+  }
+
   async #leave(graceMs: number): Promise<void> {
     const { clock, addresses } = this.#requester.environment;
     this.#lease.beat();
     await waitAtMost(clock, graceMs, Promise.race([this.#whenEmpty(), this.#hurry.promise]));
+    // Handed back, a step that hangs by its own error would stop one worker after another.
+    const failures = [...this.#culprits.values()];
     for (const attempt of this.#running.values())
       attempt.abort("closing", new InterlockError("closed", "the worker is closing"));
     await waitAtMost(clock, FAREWELL_MS, this.#whenEmpty());
+    for (const failure of failures) this.#report(failure);
     // A finished step whose report is not heard would be run again, so that is worth a longer wait.
     await waitAtMost(clock, Math.max(FAREWELL_MS, graceMs), this.#workplace.outbox.idle());
     this.#lease.stop();
@@ -193,9 +233,10 @@ export class Worker {
   }
 
   #renewed(renewal: WorkerRenewal): void {
-    this.#mayTellPhases = renewal.takesPhases === true;
+    this.#mayTellPhases = renewal.takesDetails === true;
     this.#offer.slots = renewal.slots;
     this.#phaseOptions.levels = renewal.levels;
+    this.#phaseOptions.mayTellBegun = renewal.takesDetails;
     this.#workplace.queue = renewal.queue;
     for (const token of this.#begun) {
       if (this.#lease.vouchesFor(token)) continue;
@@ -248,11 +289,11 @@ export class Worker {
     }
     const runner = new PhaseRunner(this.#phases.initial, definition, attempt, this.#phaseOptions);
     const perform = (): Promise<Report> =>
-      currentScope.run(attempt, () =>
-        this.#around ? performAround(this.#around, runner) : runner.perform(),
-      );
+      runIn(attempt, () => (this.#around ? performAround(this.#around, runner) : runner.perform()));
     const { namespace } = this.#requester.environment.addresses;
-    const performing = activeTracing()?.attempt(namespace, assignment, perform) ?? perform();
+    const performing = inCleanContext(
+      () => activeTracing()?.attempt(namespace, assignment, perform) ?? perform(),
+    );
     void performing.then((report) => this.#end(attempt, report));
   }
 
@@ -262,10 +303,19 @@ export class Worker {
     attempt.end();
     this.#running.delete(token);
     if (attempt.abortCause !== "closing")
-      this.#workplace.outbox.add(attempt.abortCause ? { type: "lost", job, token } : report);
+      this.#report(attempt.abortCause ? { type: "lost", job, token } : report);
+    if (this.#closed) {
+      this.#culprits.delete(token);
+      this.#endPatienceIfOnlyCulpritsRun();
+    }
     if (this.#running.size > 0) return;
     this.#emptied?.resolve();
     this.#emptied = undefined;
+  }
+
+  #report(report: Report): void {
+    const isUnderstood = this.#lease.renewal?.takesDetails === true;
+    this.#workplace.outbox.add(isUnderstood ? report : withoutExplanation(report));
   }
 }
 

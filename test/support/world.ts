@@ -12,6 +12,9 @@ export const FAILURE = { type: "failure", error: { kind: "execution", message: "
 /** Where a new supervisor gets its records from. The first stands for no takeover. */
 export const TAKEOVERS = [undefined, "journal", "checkpoint"];
 
+/** More than the largest backlog of any test takes. */
+const MAX_PASSES = 200;
+
 const PROCESS = { host: "test", pid: 1 };
 const overTheWire = (value) => JSON.parse(JSON.stringify(value));
 
@@ -28,6 +31,8 @@ class World {
   names = new Map();
   replies = new Map();
   requests = 0;
+  /** How far the wall clock is ahead of `now`. */
+  clockSetMs = 0;
   /** Ids, in the order in which they were written to the archive. */
   archived = [];
   /** Within `together`. */
@@ -48,7 +53,7 @@ class World {
   /** A new supervisor, which knows only what the journal says, or what a checkpoint of it does. */
   takeOver(from = "journal") {
     const records = from === "journal" ? this.replayJournal() : this.readCheckpoint();
-    const clock = { now: () => this.now, elapsed: () => this.now };
+    const clock = { now: () => this.now + this.clockSetMs, elapsed: () => this.now };
     const options = {
       addresses,
       clock,
@@ -111,8 +116,11 @@ class World {
   }
 
   settle() {
-    do this.onePass();
-    while (this.supervisor.idleForMs === 0);
+    for (let passes = 0; passes < MAX_PASSES; passes++) {
+      this.onePass();
+      if (this.supervisor.idleForMs > 0) return;
+    }
+    throw new Error("the supervisor does not come to rest");
   }
 
   /** Takes one batch and acts on it. Gives its events. */

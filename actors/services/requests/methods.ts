@@ -17,6 +17,7 @@ import type { Submissions } from "../submissions.js";
 import type { Values } from "../values.js";
 import type { Watchers } from "../watchers.js";
 import { type Workers, workerSnapshot } from "../workers.js";
+import type { Awaits } from "./awaits.js";
 import type { Listings } from "./listings.js";
 import type { Polls } from "./polls.js";
 import type { Explanations } from "./why.js";
@@ -40,7 +41,7 @@ export type Methods = {
   [Name in Method]: (request: RequestOf<Name>, call: Call) => Answers[Name] | typeof LATER;
 };
 
-interface Uses extends System<"records" | "decisions"> {
+interface Uses extends System<"decisions"> {
   backlog: Backlog;
   limits: Limits;
   sessions: Sessions;
@@ -57,12 +58,13 @@ interface Uses extends System<"records" | "decisions"> {
   workers: Workers;
   listings: Listings;
   polls: Polls;
+  awaits: Awaits;
   explanations: Explanations;
 }
 
 /** What each method of the API does. A refusal is thrown before anything has changed. */
 export function apiMethods(uses: Uses): Methods {
-  const { records, decisions, backlog, views, listings, polls } = uses;
+  const { decisions, backlog, views, listings, polls } = uses;
   const { submissions, jobs, filters, schedules, workers, holders } = uses;
 
   /** Makes a change once for each request id, and gives the first answer ever after. */
@@ -102,12 +104,8 @@ export function apiMethods(uses: Uses): Methods {
     "job.archive": (request, { replyTo }) => {
       // Asked again, because a takeover forgets which jobs were marked; counted only once.
       const archived = uses.archiving.request(request);
-      return later(
-        polls.untilArchived(
-          replyTo,
-          once(request.requestId, () => ({ archived })),
-        ),
-      );
+      const result = once(request.requestId, () => ({ archived }));
+      return later(polls.until(replyTo, result, () => uses.archiving.isDone));
     },
 
     "queue.status": ({ charts }) => listings.status(charts),
@@ -125,7 +123,7 @@ export function apiMethods(uses: Uses): Methods {
     "filter.replace": ({ rule, requestId }) => once(requestId, () => filters.set(rule, true)),
     "filter.remove": ({ id, requestId }) => once(requestId, () => filters.remove(id)),
 
-    "schedule.list": () => [...records.schedules.values()],
+    "schedule.list": () => schedules.list(),
     "schedule.set": ({ schedule, requestId }) => once(requestId, () => schedules.set(schedule)),
     "schedule.remove": ({ name, requestId }) => once(requestId, () => schedules.remove(name)),
 
@@ -158,6 +156,7 @@ export function apiMethods(uses: Uses): Methods {
     "holder.release": (request) => nothing(holders.release(request)),
     "holder.narrow": (request) => once(request.requestId, () => nothing(holders.narrow(request))),
     "holder.write": (request) => once(request.requestId, () => nothing(holders.write(request))),
+    "holder.await": (request, { replyTo }) => later(uses.awaits.note(request, replyTo)),
     "holder.held": ({ holder }) => holders.held(holder),
     "holder.heartbeat": ({ session }) => holders.heartbeat(session),
     "holder.leave": ({ session }) => nothing(uses.sessions.end(session, false)),

@@ -1,13 +1,14 @@
 /** One job, as people read it. */
 
-import type {
-  Failure,
-  JobSnapshot,
-  LogEntry,
-  Progress,
-  StepSnapshot,
-  Waits,
-  Why,
+import {
+  describeError,
+  type Failure,
+  type JobSnapshot,
+  type LogEntry,
+  type Progress,
+  type StepSnapshot,
+  type Waits,
+  type Why,
 } from "../../../runtime/index.js";
 import { formatDuration } from "../../wording.js";
 import { printFields } from "../output/table.js";
@@ -15,8 +16,11 @@ import { print, printJson } from "../output/terminal.js";
 import { formatTime, STATUS_STYLES } from "../output/wording.js";
 
 export function printJob(job: JobSnapshot): void {
-  const { id, status, steps, error, receivedAt, startedAt, endedAt, waited, log, ...options } = job;
-  print(`job ${id}: ${status}`, STATUS_STYLES[status]);
+  const { id, status, state, steps, error, waited, log, ...rest } = job;
+  const { receivedAt, startedAt, endedAt, ...options } = rest;
+  // A job that has ended is in the state that its status names.
+  const detail = state && state !== status ? ` (${state})` : "";
+  print(`job ${id}: ${status}${detail}`, STATUS_STYLES[status]);
   const fields = {
     ...options,
     received: formatTime(receivedAt),
@@ -71,7 +75,7 @@ export function describeProgress({ done, total, text }: Progress): string {
 }
 
 function describeFailure(failure: Failure | undefined): string | undefined {
-  return failure && `${failure.message} (${failure.kind})`;
+  return failure && `${describeError(failure)} (${failure.kind})`;
 }
 
 function describeWaits(waits: Waits): string | undefined {

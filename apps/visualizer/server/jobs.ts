@@ -1,13 +1,14 @@
 /** Jobs, cut down to what a page can show. */
 
-import type {
-  Client,
-  JobQuery,
-  JobSnapshot,
-  JobStatus,
-  Progress,
-  StepSnapshot,
-  Why,
+import {
+  type Client,
+  describeError,
+  type JobQuery,
+  type JobSnapshot,
+  type JobStatus,
+  type Progress,
+  type StepSnapshot,
+  type Why,
 } from "../../../runtime/index.js";
 import { currentStep } from "../../job-facts.js";
 
@@ -41,7 +42,7 @@ export interface RowPage {
   next: number | null;
 }
 
-export interface JobDetails extends JobRow, Pick<JobSnapshot, "log"> {
+export interface JobDetails extends JobRow, Pick<JobSnapshot, "state" | "log"> {
   why: Why;
   /** The locks, and other options that the job was submitted with. */
   options: [name: string, json: string][];
@@ -80,7 +81,7 @@ export async function searchJobs(
 
 export async function jobDetails(client: Client, id: number): Promise<JobDetails> {
   const [snapshot, why] = await Promise.all([client.job(id).snapshot(), client.job(id).why()]);
-  const { steps, log } = snapshot;
+  const { state, steps, log } = snapshot;
   const dependsOn = (snapshot.dependsOn ?? []).map((dependency) => {
     const { job, on } = typeof dependency === "number" ? { job: dependency } : dependency;
     return { job, on: on ?? ["success" as const] };
@@ -90,10 +91,20 @@ export async function jobDetails(client: Client, id: number): Promise<JobDetails
     ...dependsOn.slice(0, RELATIVES_SHOWN).map(({ job }) => job),
     ...steps.flatMap(({ followUps = [] }) => followUps).slice(0, RELATIVES_SHOWN),
   ];
-  const shownElsewhere = [...ROW_FIELDS, "steps", "log", "error", "waited", "reason", "dependsOn"];
+  const shownElsewhere = [
+    ...ROW_FIELDS,
+    "state",
+    "steps",
+    "log",
+    "error",
+    "waited",
+    "reason",
+    "dependsOn",
+  ];
   return {
     ...rowOf(snapshot),
-    error: snapshot.error?.message,
+    error: snapshot.error && describeError(snapshot.error),
+    state,
     why,
     log,
     dependsOn,
@@ -105,7 +116,7 @@ export async function jobDetails(client: Client, id: number): Promise<JobDetails
       ...step,
       args: args === null ? undefined : shortJson(args),
       result: result === undefined ? undefined : shortJson(result),
-      error: error && { ...error, details: undefined },
+      error: error && { ...error, message: describeError(error), details: undefined },
       details: error?.details === undefined ? undefined : shortJson(error.details),
     })),
   };
@@ -131,6 +142,6 @@ function rowOf(job: Pick<JobSnapshot, (typeof ROW_FIELDS)[number] | "steps" | "e
     op: step?.op ?? "",
     stepCount: steps.length,
     progress: step?.progress,
-    error: error?.message.slice(0, MAX_ERROR_CHARS),
+    error: error && describeError(error).slice(0, MAX_ERROR_CHARS),
   };
 }

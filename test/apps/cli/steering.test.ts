@@ -24,6 +24,7 @@ test("jobs are listed, explained, changed, canceled, retried and archived", asyn
   ]);
   expect(why.stdout).toMatch(/^job 2 waits for resource\/a \(exclusive\), held for .* by job 1/);
   expect(info).toMatchObject({ status: 1, stderr: expect.stringContaining("there is no job 99") });
+  expect(info.stdout).toMatch(/^job 1: running \(underway\.attempt\.running\.working\)\n/);
   expect(info.stdout).toMatch(new RegExp(`worker +${worker.id} on .*, pid ${process.pid}`));
   expect(page.stdout).toBe("ID  STATUS   TAG\n2   waiting  -\n");
   expect(page.stderr).toContain("--after 2");
@@ -118,6 +119,15 @@ test("a schedule is set, listed and removed", async () => {
   expect((await run("schedule")).stdout).toMatch(/leap .* Asia\/Tokyo +\d{4}-02-29T00:00:00Z/);
   await json("schedule remove leap");
   expect(await queue.schedules.list()).toEqual([]);
+});
+
+test("a schedule behind a run that no worker offers is listed as stalled", async () => {
+  const { run, queue } = await openShellWithQueue();
+  await queue.schedules.set({ name: "often", cron: "* * * * * *", job: { op: "gone" } });
+  await expect.poll(async () => (await queue.schedules.list())[0].lastJob).toBe(1);
+  const { stdout, stderr } = await run("schedule");
+  expect(stdout).toMatch(/STALLED\noften .* no worker offers "gone"/);
+  expect(stderr).toContain('start such a worker, or run "interlock job cancel 1"');
 });
 
 test("events are replayed, followed and picked, until nobody reads them", async () => {
