@@ -4,8 +4,8 @@ import { createRequire } from "node:module";
 import * as one from "interlock-runtime";
 
 const other = createRequire(import.meta.url)("./node_modules/interlock-runtime");
-const runtime = await one.start({ dataDir: "copies", sync: "relaxed" });
-const client = await other.connect({ dataDir: "copies" });
+const runtime = await one.start({ dataDir: "copies", sync: "relaxed", logLevel: "error" });
+const client = await other.connect({ dataDir: "copies", logLevel: "error" });
 const locks = { resource: ["a"] };
 
 const turns = [];

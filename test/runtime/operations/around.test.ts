@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 import { closedAfterTest, echo, gated, startQueue } from "../../support/queue.js";
 
 async function queueWith(operations, around) {
-  const queue = closedAfterTest(await startInMemory());
+  const queue = closedAfterTest(await startInMemory({ logLevel: "silent" }));
   await queue.work(operations, { around });
   const run = async (job) => queue.fastForward((await queue.submit(job)).ended());
   return { queue, run };
