@@ -93,6 +93,10 @@ test("Stately's inspector gets each actor's chart, events and states", async () 
   const worker = await queue.work([sleep]);
   await (await queue.submit(sleep.job({ ms: 1 }, { locks: { resource: ["a"] } }))).result();
 
+  const dotted = (value) =>
+    typeof value === "string"
+      ? value
+      : Object.entries(value).map(([outer, inner]) => `${outer}.${dotted(inner)}`)[0];
   const story = (name) => {
     const actor = sent.find((event) => event.type === "@xstate.actor" && event.name === name);
     const snapshots = sent.filter(
@@ -100,16 +104,22 @@ test("Stately's inspector gets each actor's chart, events and states", async () 
     );
     return {
       chart: actor && JSON.parse(actor.definition).id,
-      path: snapshots.map(({ event, snapshot }) => `${event.type} → ${snapshot.value}`),
+      path: snapshots.map(({ event, snapshot }) => `${event.type} → ${dotted(snapshot.value)}`),
     };
   };
   await expect
     .poll(() => story("job.1"))
     .toEqual({
       chart: "job",
-      path: ["xstate.init → queued", "start → running", "succeed → success"],
+      path: [
+        "xstate.init → submitted",
+        "admit → inLine",
+        "turn → underway.locking.asking",
+        "granted → underway.attempt.running.working",
+        "end.success → success",
+      ],
     });
   expect(story("lock.resource/a").path).toContain("take → exclusive");
-  expect(story(`worker.${worker.id}`).path).toContain("assigned → busy");
+  expect(story(`worker.${worker.id}`).path).toContain("assigned → present.serving.busy");
   expect(story(`supervisor.${queue.supervisor.id}`).path.join()).toContain("recovered → ");
 });
