@@ -54,8 +54,9 @@ export class Journal {
     const id = `${batch.firstSeq}@${batch.writer}`;
     for (const [index, data] of pieces.entries()) {
       const headers = {
-        ...THIS_FORMAT,
         [BATCH_HEADER]: formatPiece({ id, number: index + 1, count: pieces.length }),
+        // Last, since V8 gives an object that begins with a spread a hidden class of its own.
+        ...THIS_FORMAT,
       };
       const entry = { topic: "events", headers, data };
       const first = await this.stream.append(entry, after + index);

@@ -25,7 +25,7 @@ class MemoryStream implements Stream {
 
   async append(entry: Entry, after = this.last): Promise<Appended> {
     if (after !== this.last) return { outcome: "conflict" };
-    this.kept.push({ ...entry, position: after + 1, storedAt: this.clock.now() });
+    this.kept.push({ position: after + 1, storedAt: this.clock.now(), ...entry });
     return { outcome: "stored", position: after + 1 };
   }
 

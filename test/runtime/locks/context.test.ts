@@ -77,6 +77,12 @@ test("a context that outlives its step or callback keeps neither alive", async (
   expect([await run.ended, run.stdout]).toEqual([0, "2 contexts keep 0 signals\n"]);
 });
 
+test("calls that set each other off keep little more than their journal entries", async () => {
+  const run = launch("--expose-gc", [new URL("programs/rearm.mjs", import.meta.url).pathname]);
+  expect(await run.ended).toBe(0);
+  expect(Number.parseInt(run.stdout, 10)).toBeLessThan(1_000);
+});
+
 test("each attempt begins in a clean async context", async () => {
   const queue = await startQueue();
   const tenant = new AsyncLocalStorage();
