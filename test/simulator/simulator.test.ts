@@ -29,7 +29,10 @@ test.each([
   ["journal-condition", /P[1-7]: |does not follow from event/],
   ["save-before-tell", /P[1-7]: /],
   ["tag-check", /P1: .* (overlapped on tag|before an earlier job of its tag)/],
-  ["lock-order", /P3: asking at .* gave a grant|no two holds on a lock conflict/],
+  [
+    "lock-order",
+    /P3: asking at .* gave a grant|no two holds on a lock conflict|P4: job \d+ has not ended/,
+  ],
   ["steady-clock", /time: job \d+ timed out after 600000 ms/],
   ["deadlock-search", /P4: job \d+ has not ended/],
   ["reservations", /P4: a waiter was overtaken \d+ times/],

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { JobFile } from "../../../apps/cli/input/job-file.js";
-import { parseValues } from "../../../apps/cli/input/json-values.js";
+import { JobFile } from "../../../dist/apps/cli/input/job-file.js";
+import { parseValues } from "../../../dist/apps/cli/input/json-values.js";
 import { jsonLines, openShell, sh } from "./shell.js";
 
 const jobs = [

@@ -10,7 +10,7 @@ test("a state has its actions, and its guarded, internal and eventless transitio
   expect(stateAt("present")).toMatchObject({
     isCompound: true,
     entry: ["enrol"],
-    exit: ["strikeOff"],
+    exit: ["strikeOff", "endAwaits"],
     transitions: expect.arrayContaining([
       { message: "narrow", guard: undefined, target: undefined, actions: ["recordGrants"] },
     ]),
