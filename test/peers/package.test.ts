@@ -55,7 +55,8 @@ beforeAll(async () => {
 afterAll(() => rmSync(scratch, { recursive: true }));
 
 test("the packed file holds only what users need, and passes publint", async () => {
-  const needed = /^(dist\/(machines|actors|runtime|apps)\/|(package\.json|README\.md|LICENSE)$)/;
+  const needed =
+    /^(dist\/(machines|actors|runtime|apps|commonjs)\/|(package\.json|README\.md|LICENSE)$)/;
   expect(packed.files.map(({ path }) => path).filter((path) => !needed.test(path))).toEqual([]);
   expect(await run(repository, own("publint"), packed.filename, "--strict")).toContain("All good");
 });
