@@ -47,6 +47,7 @@ test("a step keeps its slot if the job that it awaits could not use it", () => {
 test("a step that has lent its slot gets one back to use a lock", () => {
   const world = lending();
   const asked = world.stepAsks("parent", NODE.locks);
+  expect([asked.reply(), world.at("parent")]).toEqual([undefined, "running running.returning"]);
   world.end("child");
   expect([asked.reply().success, world.at("parent")]).toEqual([true, "running running.working"]);
 });
