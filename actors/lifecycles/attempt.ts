@@ -115,7 +115,7 @@ export function attemptActions({ decisions, mailbox, timers, slots, limits, orde
 
     setGrace,
     /** A kill's grace that would fence it sooner takes the timeout's place. */
-    setTimeout(job) {
+    startTimeout(job) {
       const endsAt = (job.record.attempt?.since ?? 0) + (timeoutOf(job.record) ?? Infinity);
       const at = Math.max(decisions.now, endsAt);
       if (at + KILL_GRACE_MS >= fenceAtOf(job)) setGrace(job);

@@ -90,7 +90,7 @@ export function holderBehaviour(uses: Uses): HolderBehaviour {
           else mailbox.send(holder, "refused", { error: outcome });
         },
         withdrawRequest: ({ owner }) => locks.table.withdraw(owner),
-        setTimeout(holder) {
+        startTimeout(holder) {
           const { since, ask } = pendingOf(holder);
           if (ask.timeoutMs === undefined) return;
           holder.timer = timers.at(since + ask.timeoutMs, () => timeOut(holder));

@@ -54,7 +54,7 @@ const definition = {
             },
             waiting: {
               description: "Waits for the locks, while others use its step's slot",
-              entry: ["setTimeout", "pauseStep"],
+              entry: ["startTimeout", "pauseStep"],
               exit: "clearTimer",
             },
           },

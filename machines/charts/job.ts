@@ -52,7 +52,7 @@ const attempt = {
     running: {
       description: "Its timeout counts",
       meta: { status: "running" },
-      entry: "setTimeout",
+      entry: "startTimeout",
       exit: "clearTimer",
       initial: "working",
       on: {
@@ -146,7 +146,7 @@ const attempt = {
         canceling: {
           description: "Was canceled. What its handler returns no longer counts",
           meta: { status: "canceling" },
-          entry: "setTimeout",
+          entry: "startTimeout",
           exit: "clearTimer",
           on: {
             "end.*": "#job.canceled",
