@@ -46,7 +46,7 @@ export class PhaseRunner implements Workpiece {
     const report = reportOfError(this.attempt.assignment, thrown, errorKind);
     // A handler's own error of this kind is no refusal, or the next worker would repeat its work.
     if (report.type === "failure" && report.error.kind === "arguments" && errorKind !== "arguments")
-      report.hasBegun = this.options.mayTellBegun;
+      report.hasBegun = true;
     return report;
   }
 

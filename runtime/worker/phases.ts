@@ -24,8 +24,6 @@ export interface PhaseOptions {
   levels: readonly string[];
   baseTimeoutMs: number;
   hooksDir: string | undefined;
-  /** Whether the supervisor takes `hasBegun` in a failure. */
-  mayTellBegun?: boolean;
 }
 
 /** What a phase works with, and what the earlier ones have left for it. */

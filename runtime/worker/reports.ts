@@ -67,11 +67,11 @@ export function reportOfError(
   };
 }
 
-/** For a supervisor that knows no more of an error. Its stack still tells of the rest. */
-export function withoutExplanation(report: Report): Report {
+/** Leaves out what a supervisor without `takesDetails` would refuse. The stack still tells of the causes. */
+export function forOlderSupervisor(report: Report): Report {
   if (report.type !== "failure") return report;
   const { kind, message, details, stack } = report.error;
-  return { ...report, error: { kind, message, details, stack } };
+  return { ...report, error: { kind, message, details, stack }, hasBegun: undefined };
 }
 
 /** Details that cannot be sent are left out, so that the error itself gets through. */

@@ -39,7 +39,7 @@ import {
 import { Outbox } from "./outbox.js";
 import { PhaseRunner, phaseBehaviour } from "./phase-runner.js";
 import type { PhaseOptions } from "./phases.js";
-import { withoutExplanation } from "./reports.js";
+import { forOlderSupervisor } from "./reports.js";
 import { logStray, reportOfStray, type Stray } from "./strays.js";
 
 /** Runs the steps that the supervisor assigns to it. */
@@ -236,7 +236,6 @@ export class Worker {
     this.#mayTellPhases = renewal.takesDetails === true;
     this.#offer.slots = renewal.slots;
     this.#phaseOptions.levels = renewal.levels;
-    this.#phaseOptions.mayTellBegun = renewal.takesDetails;
     this.#workplace.queue = renewal.queue;
     for (const token of this.#begun) {
       if (this.#lease.vouchesFor(token)) continue;
@@ -315,7 +314,7 @@ export class Worker {
 
   #report(report: Report): void {
     const isUnderstood = this.#lease.renewal?.takesDetails === true;
-    this.#workplace.outbox.add(isUnderstood ? report : withoutExplanation(report));
+    this.#workplace.outbox.add(isUnderstood ? report : forOlderSupervisor(report));
   }
 }
 

@@ -1,6 +1,6 @@
 import { connect, defineOperation, exec, withFollowUps } from "interlock-runtime";
 import { expect, test } from "vitest";
-import { withoutExplanation } from "../../../dist/runtime/worker/reports.js";
+import { forOlderSupervisor } from "../../../dist/runtime/worker/reports.js";
 import { openShellWithQueue, sh } from "../../apps/cli/shell.js";
 import { recordingLogger } from "../../support/loggers.js";
 import { closedAfterTest, echo, startNats, startQueue } from "../../support/queue.js";
@@ -31,7 +31,8 @@ test("an error keeps its code, its cause and its members, wherever it is shown",
 test("an older supervisor is sent only the fields of an error that it knows", () => {
   const known = { kind: "execution", message: "m", stack: "s" };
   const report = { type: "failure", error: { ...known, code: "E", cause: { message: "c" } } };
-  expect(withoutExplanation(report)).toEqual({ type: "failure", error: known });
+  expect(forOlderSupervisor(report)).toEqual({ type: "failure", error: known });
+  expect(forOlderSupervisor({ ...report, hasBegun: true }).hasBegun).toBeUndefined();
 });
 
 test("exec says how much of its output it cut, and so does the log", async () => {
